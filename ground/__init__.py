@@ -1,0 +1,1 @@
+"""The ground station: receiver, store, traffic measures, API and map. Internal."""

@@ -1,0 +1,1 @@
+"""Turns sensor data into observations. Internal."""

@@ -1,0 +1,1 @@
+"""From camera frames to vehicle detections on the ground."""

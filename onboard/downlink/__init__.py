@@ -1,0 +1,1 @@
+"""Gets results to the ground over a poor link."""

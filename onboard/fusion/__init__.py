@@ -1,0 +1,1 @@
+"""From detections to tracked vehicles on observed road."""

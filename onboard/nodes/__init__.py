@@ -1,0 +1,1 @@
+"""The onboard processes: a short socket loop around each algorithm."""

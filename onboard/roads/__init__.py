@@ -1,0 +1,1 @@
+"""Roads found in flight."""

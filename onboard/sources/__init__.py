@@ -1,0 +1,1 @@
+"""Readers that turn sensor files into messages."""

@@ -1,0 +1,1 @@
+"""What aircraft, ground and simulators have in common. Internal."""

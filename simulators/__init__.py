@@ -1,0 +1,1 @@
+"""Recorded and synthetic flights. Internal."""

@@ -1,0 +1,1 @@
+"""Road traffic measurement from the air."""
