@@ -1,0 +1,53 @@
+"""Tables in messages: one checked NumPy array per column."""
+
+from dataclasses import dataclass, fields
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import PlainValidator
+
+from shared.arrays import AnyArray, Bools, Floats, Image, Ints
+
+
+def _array(dtype: type, *shapes: tuple[int | None, ...]) -> PlainValidator:
+    """Checks an array that came off the wire. `None` in a shape is any size."""
+
+    def check(value: Any) -> AnyArray:
+        if not isinstance(value, np.ndarray) or value.dtype != dtype:
+            raise ValueError(f"expected an array of {np.dtype(dtype).name}")
+        for shape in shapes:
+            if len(shape) == value.ndim and all(
+                wanted in (None, size) for wanted, size in zip(shape, value.shape, strict=True)
+            ):
+                return value
+        raise ValueError(f"an array of shape {value.shape} does not fit here")
+
+    return PlainValidator(check)
+
+
+FloatColumn = Annotated[Floats, _array(np.float64, (None,))]
+IntColumn = Annotated[Ints, _array(np.int64, (None,))]
+BoolColumn = Annotated[Bools, _array(np.bool_, (None,))]
+Points = Annotated[Floats, _array(np.float64, (None, 2))]
+ByteRows = Annotated[Image, _array(np.uint8, (None, None))]
+Bytes = Annotated[Image, _array(np.uint8, (None,))]
+Pixels = Annotated[Image, _array(np.uint8, (None,), (None, None), (None, None, 3))]
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Base of a table whose fields are arrays with one row per item."""
+
+    def __post_init__(self) -> None:
+        if len({len(column) for column in self._columns().values()}) > 1:
+            raise ValueError(f"the columns of {type(self).__name__} differ in length")
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def take(self, rows: AnyArray) -> Self:
+        """The table cut down to `rows`, given as indices or as a mask."""
+        return type(self)(**{name: column[rows] for name, column in self._columns().items()})
+
+    def _columns(self) -> dict[str, AnyArray]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}

@@ -1,0 +1,27 @@
+"""Logging to standard error: readable by default, JSON lines with SKYTALLY_LOG=json."""
+
+import os
+import sys
+
+import structlog
+
+
+def configure_logging(**context: str) -> None:
+    """Call once in each process. `context`, such as the node's name, joins every line."""
+    renderer: structlog.typing.Processor = (
+        structlog.processors.JSONRenderer()
+        if os.environ.get("SKYTALLY_LOG") == "json"
+        else structlog.dev.ConsoleRenderer(colors=sys.stderr.isatty(), pad_event_to=0)
+    )
+    structlog.configure(
+        processors=[
+            structlog.contextvars.merge_contextvars,
+            structlog.processors.add_log_level,
+            structlog.processors.TimeStamper(fmt="iso", utc=True),
+            renderer,
+        ],
+        wrapper_class=structlog.make_filtering_bound_logger("info"),
+        # Looked up at each line, because a progress bar replaces the stream while it runs.
+        logger_factory=lambda *_: structlog.PrintLogger(sys.stderr),
+    )
+    structlog.contextvars.bind_contextvars(**context)

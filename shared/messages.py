@@ -1,0 +1,271 @@
+"""Every message that crosses a socket or lies in a recording.
+
+Times are UTC in nanoseconds since 1970. Pixel centres lie at whole numbers. Positions are east and
+north in the flight's metric CRS or, where `crs` is None, metres from the first frame's top-left
+corner. Angles on the ground are clockwise from that grid's north. In a float column NaN is unknown.
+
+A field may be added if it has a default. Any other change needs a new `wire.VERSION`.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal, get_args
+
+import numpy as np
+
+from shared.columns import (
+    BoolColumn,
+    ByteRows,
+    Bytes,
+    Columns,
+    FloatColumn,
+    IntColumn,
+    Pixels,
+    Points,
+)
+
+VehicleClass = Literal["car", "van", "truck", "bus", "other"]
+VEHICLE_CLASSES: tuple[VehicleClass, ...] = get_args(VehicleClass)
+Direction = Literal["forward", "backward"]
+Sensor = Literal["camera", "lidar", "satellite"]
+
+
+@dataclass(frozen=True, eq=False)
+class Road:
+    """A centreline. Places on it are named by chainage: `start_m` plus the distance along it."""
+
+    id: str
+    points: Points
+    name: str = ""
+    oneway: Direction | None = None
+    lanes: int | None = None  # of both directions together
+    width_m: float | None = None
+    maxspeed_kmh: float | None = None
+    start_m: float = 0.0  # lets a road found in flight grow backwards and keep its chainage
+    derived: bool = False  # found in flight: the id holds within that flight only
+
+    def __post_init__(self) -> None:
+        if not np.isfinite(self.points).all() or not np.diff(self.points, axis=0).any():
+            raise ValueError(f"road {self.id!r} needs two different, finite points")
+
+    @property
+    def directions(self) -> tuple[Direction, ...]:
+        return (self.oneway,) if self.oneway else ("forward", "backward")
+
+
+@dataclass(frozen=True)
+class RoadMap:
+    """The roads of a road file, in the file's own coordinates (x is east, or longitude)."""
+
+    roads: tuple[Road, ...]
+    crs: str | None
+    source: str = ""  # the file's name, for messages
+
+
+# From the sensors
+
+
+@dataclass(frozen=True)
+class FlightStart:
+    """Opens a flight. Optional: a frame that arrives outside a flight opens one too."""
+
+    name: str = ""
+    simulated: bool = False
+    roads: RoadMap | None = None
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class FlightEnd:
+    """Closes a flight, so that its last results settle at once."""
+
+    warnings: tuple[str, ...] = ()
+    frames_skipped: int = 0  # unreadable
+    frames_shed: int = 0  # dropped by a node that fell behind
+    stage_seconds: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Georeference:
+    """x = a·col + b·row + c and y = d·col + e·row + f, with `affine` = (a, b, c, d, e, f)."""
+
+    crs: str
+    affine: tuple[float, float, float, float, float, float]
+
+    def __post_init__(self) -> None:
+        a, b, _, d, e, _ = self.affine
+        if not all(map(math.isfinite, self.affine)) or a * e == b * d:
+            raise ValueError("the affine transform must be finite and invertible")
+
+
+@dataclass(frozen=True, eq=False)
+class CameraFrame:
+    """One top-down image, with a georeference or else a pixel size."""
+
+    time_ns: int
+    name: str
+    image: Pixels  # one dimension: the bytes of an image file; two: grey; three: BGR
+    georeference: Georeference | None = None
+    gsd_m: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.georeference is None and not 0 < (self.gsd_m or 0) < math.inf:
+            raise ValueError("a frame needs a georeference or a positive gsd_m")
+
+
+# From a sensor's node to fusion
+
+
+@dataclass(frozen=True, eq=False)
+class Detections(Columns):
+    xy_m: Points
+    pixel: Points  # col, row in the input image
+    drift_m: Points  # how far the ground there seems to have moved since the previous frame
+    length_m: FloatColumn
+    width_m: FloatColumn
+    axis_rad: FloatColumn  # of the long side, so modulo pi
+    class_index: IntColumn
+    score: FloatColumn
+    appearance: ByteRows  # a small colour chip, turned along the axis
+
+
+@dataclass(frozen=True, eq=False)
+class CameraView:
+    """What one frame showed."""
+
+    time_ns: int
+    frame: str
+    crs: str | None
+    footprint_m: Points  # outline of the ground that the frame shows
+    detections: Detections
+    threshold: float  # weaker detections only support what other frames have shown
+    registration_sd_m: float | None  # None: not tied to the previous frame
+
+
+# From fusion to the ground
+
+
+@dataclass(frozen=True)
+class Span:
+    """One direction of a stretch of road that was seen over its whole width."""
+
+    road_id: str
+    direction: Direction
+    from_m: float  # chainage; from_m < to_m in either direction
+    to_m: float
+    lanes: int
+
+
+@dataclass(frozen=True, eq=False)
+class VehicleStates(Columns):
+    vehicle_id: IntColumn
+    xy_m: Points
+    speed_mps: FloatColumn
+    speed_sd_mps: FloatColumn
+    heading_deg: FloatColumn
+    class_index: IntColumn
+    parked: BoolColumn
+    span: IntColumn  # index into the observation's coverage; -1 off the observed road
+    along_m: FloatColumn  # chainage
+    lane: IntColumn  # from 1 at the kerb; 0 for none
+    pixel: Points  # NaN where the track bridges a frame that missed the vehicle
+    score: FloatColumn
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """The road seen at one moment and the vehicles in view.
+
+    It is sent at once, and again `settled` when later frames have improved speeds, roads and the
+    verdict on standing vehicles. The one in the report of the higher number replaces the other.
+    """
+
+    time_ns: int
+    duration_s: float  # the share of the flight's time that this moment stands for
+    sensor: Sensor
+    frame: str
+    settled: bool
+    footprint_m: Points
+    coverage: tuple[Span, ...]
+    vehicles: VehicleStates
+
+    def __post_init__(self) -> None:
+        if not 0 < self.duration_s < math.inf:
+            raise ValueError("duration_s must be positive")
+        if (self.vehicles.span >= len(self.coverage)).any():
+            raise ValueError("a vehicle is on a span that the coverage lacks")
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    """One vehicle over all its sightings; place, heading and speed are those at `time_ns`."""
+
+    id: int
+    time_ns: int
+    x_m: float
+    y_m: float
+    road_id: str | None
+    direction: Direction | None
+    lane: int | None
+    vehicle_class: VehicleClass
+    length_m: float
+    width_m: float
+    heading_deg: float
+    speed_mps: float | None
+    speed_sd_mps: float | None
+    parked: bool
+    sensors: tuple[Sensor, ...]
+    sightings: int
+
+
+@dataclass(frozen=True)
+class Flight:
+    id: str
+    name: str
+    crs: str | None
+    simulated: bool
+
+
+@dataclass(frozen=True)
+class Report:
+    """News of one flight. Of two reports on the same thing, the higher `number` holds."""
+
+    flight: Flight
+    number: int
+    observations: tuple[Observation, ...] = ()
+    vehicles: tuple[Vehicle, ...] = ()
+    roads: tuple[Road, ...] = ()  # in the flight's CRS; a road is sent when first seen or changed
+    withdrawn_vehicles: tuple[int, ...] = ()  # reported, then found to be false
+    withdrawn_roads: tuple[str, ...] = ()  # whatever was observed on these no longer counts
+    end: FlightEnd | None = None
+
+
+# Over the radio link
+
+
+@dataclass(frozen=True, eq=False)
+class Parcel:
+    """A packed `Report` from an outbox. Aircraft, boot and sequence name it for good."""
+
+    aircraft: str
+    boot: str
+    sequence: int
+    report: Bytes
+
+
+@dataclass(frozen=True)
+class Heartbeat:
+    aircraft: str
+    backlog: int  # parcels in the outbox
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """The ground's answer. It has committed these (boot, sequence); none answers a heartbeat."""
+
+    parcels: tuple[tuple[str, int], ...] = ()
+
+
+SensorMessage = FlightStart | CameraFrame | FlightEnd
+FusionInput = FlightStart | CameraView | FlightEnd
+Message = SensorMessage | CameraView | Report | Parcel | Heartbeat | Receipt

@@ -1,0 +1,1 @@
+"""Roads: reading them, and finding places on them."""

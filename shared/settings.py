@@ -1,0 +1,106 @@
+"""Settings, from one TOML file that aircraft and ground may share. docs/settings.md lists them."""
+
+import difflib
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, ValidationInfo
+from pydantic_core import ErrorDetails
+
+from shared.errors import InputError
+from shared.text import read_text
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / path.expanduser()
+
+
+def _endpoint(address: str) -> str:
+    scheme, _, place = address.partition("://")
+    host, _, port = place.rpartition(":")
+    if (scheme == "ipc" and place) or (
+        scheme == "tcp" and host and port.isdecimal() and 0 < int(port) < 65536
+    ):
+        return address
+    raise ValueError("expected an address such as tcp://127.0.0.1:5701")
+
+
+FilePath = Annotated[Path, AfterValidator(_beside_the_file)]
+Endpoint = Annotated[str, AfterValidator(_endpoint)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class AircraftSettings(_Section):
+    id: str = Field("aircraft", min_length=1, max_length=64)
+    roads: FilePath | None = None
+    outbox: FilePath = Path("skytally-data/outbox.sqlite")
+
+
+class SocketSettings(_Section):
+    """Each node listens on its own address, and the others connect to it."""
+
+    camera: Endpoint = "tcp://127.0.0.1:5701"
+    fusion: Endpoint = "tcp://127.0.0.1:5702"
+    downlink: Endpoint = "tcp://127.0.0.1:5703"
+    ground: Endpoint = "tcp://127.0.0.1:5710"
+
+
+class CameraSettings(_Section):
+    model: FilePath | None = None
+    threshold: float | None = Field(None, gt=0, lt=1)
+    threads: int = Field(1, ge=1)
+    max_wait_s: float = Field(5.0, gt=0)
+    idle_end_s: float = Field(30.0, gt=0)
+
+
+class FusionSettings(_Section):
+    drive_on: Literal["right", "left"] = "right"
+    settle_s: float = Field(30.0, ge=5)
+
+
+class GroundSettings(_Section):
+    host: str = "127.0.0.1"
+    port: int = Field(8080, ge=0, le=65535)
+    data: FilePath = Path("skytally-data")
+
+
+class TrafficSettings(_Section):
+    segment_m: float = Field(100.0, ge=10)
+    window_s: int = Field(60, ge=1)
+
+
+class Settings(_Section):
+    aircraft: AircraftSettings = AircraftSettings()
+    sockets: SocketSettings = SocketSettings()
+    camera: CameraSettings = CameraSettings()
+    fusion: FusionSettings = FusionSettings()
+    ground: GroundSettings = GroundSettings()
+    traffic: TrafficSettings = TrafficSettings()
+
+
+def load_settings(path: Path | None) -> Settings:
+    """The defaults, overridden by the file. Paths in it are relative to its folder."""
+    if path is None:
+        return Settings()
+    try:
+        values = tomllib.loads(read_text(path))
+        return Settings.model_validate(values, context={"folder": path.resolve().parent})
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from error
+    except ValidationError as error:
+        raise InputError(f"{path}: {'; '.join(map(_describe, error.errors()))}") from error
+
+
+def _describe(error: ErrorDetails) -> str:
+    key = ".".join(map(str, error["loc"]))
+    if error["type"] != "extra_forbidden":
+        return f"{key} = {error['input']!r}: {error['msg'].removeprefix('Value error, ')}"
+    sections: dict[str, Any] = Settings().model_dump()
+    known = [*sections, *(f"{name}.{entry}" for name in sections for entry in sections[name])]
+    close = difflib.get_close_matches(key.lower(), known, n=1)
+    return f"unknown setting {key}" + (f" (did you mean {close[0]}?)" if close else "")
