@@ -36,7 +36,7 @@ class _Section(BaseModel):
 
 
 class AircraftSettings(_Section):
-    id: str = Field("aircraft", min_length=1, max_length=64)
+    id: str = Field(default="aircraft", min_length=1, max_length=64)
     roads: FilePath | None = None
     outbox: FilePath = Path("skytally-data/outbox.sqlite")
 
@@ -52,26 +52,26 @@ class SocketSettings(_Section):
 
 class CameraSettings(_Section):
     model: FilePath | None = None
-    threshold: float | None = Field(None, gt=0, lt=1)
-    threads: int = Field(1, ge=1)
-    max_wait_s: float = Field(5.0, gt=0)
-    idle_end_s: float = Field(30.0, gt=0)
+    threshold: float | None = Field(default=None, gt=0, lt=1)
+    threads: int = Field(default=1, ge=1)
+    max_wait_s: float = Field(default=5.0, gt=0)
+    idle_end_s: float = Field(default=30.0, gt=0)
 
 
 class FusionSettings(_Section):
     drive_on: Literal["right", "left"] = "right"
-    settle_s: float = Field(30.0, ge=5)
+    settle_s: float = Field(default=30.0, ge=5)
 
 
 class GroundSettings(_Section):
     host: str = "127.0.0.1"
-    port: int = Field(8080, ge=0, le=65535)
+    port: int = Field(default=8080, ge=0, le=65535)
     data: FilePath = Path("skytally-data")
 
 
 class TrafficSettings(_Section):
-    segment_m: float = Field(100.0, ge=10)
-    window_s: int = Field(60, ge=1)
+    segment_m: float = Field(default=100.0, ge=10)
+    window_s: int = Field(default=60, ge=1)
 
 
 class Settings(_Section):

@@ -4,7 +4,7 @@ Arrays are not copied on the way out or in. docs/wire-format.md describes the la
 """
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, TypeVar
 
@@ -82,7 +82,7 @@ def _from_frames(frames: Sequence[Frame], kind: type[Part]) -> Part:
                 f"{kind.__name__} has wire version {header['version']} and this release reads "
                 f"version {VERSION}; upgrade Skytally"
             )
-        part: Part = _adapter(kind).validate_python(header["body"])
+        part: Part = _validator(kind).validate_python(header["body"])
     except ValidationError as error:
         first = error.errors()[0]
         where = ".".join(map(str, (kind.__name__, *first["loc"])))
@@ -92,6 +92,4 @@ def _from_frames(frames: Sequence[Frame], kind: type[Part]) -> Part:
     return part
 
 
-@cache
-def _adapter(kind: type) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)
+_validator: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)
