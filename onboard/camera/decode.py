@@ -1,0 +1,145 @@
+"""A frame's image as 8-bit BGR pixels, decoded no finer than needed."""
+
+import re
+from typing import Any
+
+import cv2
+import numpy as np
+import simplejpeg
+
+from onboard.sources.gdal import damaged, open_raster
+from shared.arrays import AnyArray, Bools, Image
+from shared.columns import Pixels
+from shared.errors import InputError
+
+# Large-format survey cameras reach 450 megapixels. More is a mosaic or a damaged header.
+MAX_PIXELS = 500_000_000
+# Below this, libjpeg's scales in eighths can give equal sizes, so the size cannot select one.
+_MIN_REDUCED_SIDE_PX = 64
+# Flaws that cameras write into sound files. Many stray bytes mean that the decoder lost its place.
+_HARMLESS = re.compile(r": \d{1,2} extraneous bytes|Invalid SOS param|unknown JFIF|Adobe color")
+# Glints and dead pixels must not set the range of a deep image.
+_STRETCH_PERCENTILES = (0.1, 99.9)
+_STRETCH_SAMPLES = 250_000
+
+
+def decode_image(image: Pixels, name: str, max_reduction: float = 1.0) -> tuple[Image, int]:
+    """The picture as stored, whatever its EXIF orientation, and the factor r it was reduced by.
+
+    Reduced pixel i covers input pixels i·r to i·r + r - 1. Pixels without data are pure black.
+    """
+    if image.size == 0:
+        raise damaged(name, "it is empty")
+    if image.ndim == 3:
+        return np.ascontiguousarray(image), 1
+    if image.ndim == 2:
+        return np.asarray(cv2.cvtColor(image, cv2.COLOR_GRAY2BGR)), 1
+    if image[:2].tobytes() == b"\xff\xd8":
+        decoded = _decode_jpeg(np.ascontiguousarray(image), name, max_reduction)
+        if decoded:
+            return decoded
+    with open_raster(image.tobytes(), name) as raster:
+        _check_size(raster.width, raster.height, name)
+        return _read_raster(raster), 1
+
+
+def _check_size(width: int, height: int, name: str) -> None:
+    if width * height > MAX_PIXELS:
+        raise InputError(
+            f"{name} claims {width} x {height} pixels, more than the {MAX_PIXELS // 10**6} "
+            "megapixels a frame may have; cut it into tiles or, if it is damaged, copy it again"
+        )
+
+
+def _decode_jpeg(data: Image, name: str, max_reduction: float) -> tuple[Image, int] | None:
+    """None for the rare kinds that only GDAL reads.
+
+    OpenCV has the same libjpeg-turbo, but prints its complaints and returns the ruined picture.
+    """
+    try:
+        height, width, _, _ = simplejpeg.decode_jpeg_header(data, strict=False)
+    except (ValueError, KeyError):
+        return None
+    _check_size(width, height, name)
+    limit = max_reduction if min(width, height) >= _MIN_REDUCED_SIDE_PX else 1
+    reduction = next((factor for factor in (8, 4, 2) if factor <= limit), 1)
+
+    def decode(strict: bool) -> Image:
+        rows, cols = (0, 0) if reduction == 1 else (-(-height // reduction), -(-width // reduction))
+        return np.asarray(
+            simplejpeg.decode_jpeg(data, "BGR", min_height=rows, min_width=cols, strict=strict)
+        )
+
+    try:
+        try:
+            return decode(strict=True), reduction
+        except ValueError as flaw:
+            if "precision" in str(flaw):
+                return None
+            if not _HARMLESS.search(str(flaw)):
+                raise
+            # The first complaint hides any later one, so look for the end of the last scan.
+            content = data.tobytes()
+            if content.rfind(b"\xff\xd9") < content.rfind(b"\xff\xda"):
+                raise ValueError("Premature end of JPEG file") from flaw
+            return decode(strict=False), reduction
+    except ValueError as error:
+        raise damaged(name, str(error)) from error
+
+
+def _read_raster(raster: Any) -> Image:
+    roles = [role.name for role in raster.colorinterp]
+    bands = _shown_bands(roles)
+    planes = raster.read(bands)
+    valid = _valid_pixels(raster, bands, planes)
+    if roles[0] == "palette":
+        colours = np.zeros((max(256, int(planes.max()) + 1), 3), np.uint8)
+        for index, (red, green, blue, alpha) in raster.colormap(1).items():
+            if alpha and index < len(colours):
+                colours[index] = blue, green, red
+        picture = colours[planes[0]]
+    else:
+        if planes.dtype != np.uint8 or "NBITS" in raster.tags(1, ns="IMAGE_STRUCTURE"):
+            planes = _stretched(planes, valid)
+        picture = cv2.merge(list(planes) * (3 // len(bands)))
+    if valid is not None:
+        picture[~valid] = 0
+    return np.asarray(picture)
+
+
+def _shown_bands(roles: list[str]) -> list[int]:
+    """The numbers of the blue, green and red bands, or of the one grey band."""
+    if {"blue", "green", "red"} <= set(roles):
+        return [roles.index(colour) + 1 for colour in ("blue", "green", "red")]
+    return [3, 2, 1] if len(roles) >= 3 and "alpha" not in roles[:3] else [1]
+
+
+def _valid_pixels(raster: Any, bands: list[int], planes: AnyArray) -> Bools | None:
+    """None if all are. A pixel is nodata only if it is so in every band: pure red is a colour."""
+    valid: Bools | None = None
+    flags = {flag.name for flag in raster.mask_flag_enums[bands[0] - 1]}
+    if "all_valid" not in flags:
+        valid = raster.read_masks(bands[:1] if "per_dataset" in flags else bands).any(axis=0)
+    if planes.dtype.kind in "fc":
+        finite = np.asarray(np.isfinite(planes).all(axis=0))
+        valid = finite if valid is None else valid & finite
+    return valid
+
+
+def _stretched(planes: AnyArray, valid: Bools | None) -> Image:
+    """One range for all bands keeps the colours. Levels start at 1, as black means no data."""
+    planes = np.abs(planes) if planes.dtype.kind == "c" else planes
+    step = max(1, int((planes[0].size / _STRETCH_SAMPLES) ** 0.5))
+    sample = planes[:, ::step, ::step]
+    sample = sample if valid is None else sample[:, valid[::step, ::step]]
+    # Rectified frames often have a border of zeros that no tag declares.
+    lit = sample[:, sample.any(axis=0)].astype(np.float64)
+    low, high = np.percentile(lit, _STRETCH_PERCENTILES) if lit.size else (0.0, 1.0)
+    if high <= low:
+        low, high = (0.0, high) if high > 0 else (low, low + 1)
+    with np.errstate(all="ignore"):
+        levels = (planes.astype(np.float32) - np.float32(low)) * np.float32(254 / (high - low))
+        stretched: Image = (np.clip(levels, 0, 254, out=levels) + np.float32(1.5)).astype(np.uint8)
+    if valid is None and planes.dtype.kind == "u":
+        stretched[:, ~planes.any(axis=0)] = 0
+    return stretched
