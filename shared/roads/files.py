@@ -1,0 +1,138 @@
+"""Road centrelines from any line file that GDAL reads. docs/inputs.md lists the attributes."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from shared.arrays import Floats
+from shared.coordinates import crs_name, transform
+from shared.errors import InputError
+from shared.messages import Road, RoadMap
+from shared.roads import attributes, osm
+from shared.roads.layers import Layer, read_layers
+
+_ID_FIELDS = ("id", "road_id", "osm_id", "osmid", "@id", "fid", "objectid")
+# These formats imply degrees, but people fill them with whatever coordinates they have.
+_DEGREES_BY_DEFAULT = ("GeoJSON", "GeoJSONSeq")
+# No road runs 100 km between vertices, so such numbers are metres, however small they are.
+_MAX_LEG_DEG = 1.0
+# Typical legs under this would be centimetres if they were not degrees.
+_SURELY_DEGREES = 0.05
+
+
+def read_roads(path: Path, crs: str | None = None) -> RoadMap:
+    """`crs` is used only if the file has none."""
+    fallback = _named(crs, "--crs") if crs is not None else None
+    found = read_layers(path)
+    layers = [(layer, roads) for layer in found if (roads := list(_roads(layer, len(found) > 1)))]
+    if not layers:
+        raise InputError(
+            f"{path} holds no lines that are roads; give the centrelines as lines, not as points "
+            "or polygons (of OpenStreetMap data, only ways for cars outside tunnels count)"
+        )
+    systems = [_crs_of(layer, roads, fallback, path) for layer, roads in layers]
+    if None in systems and any(systems):
+        raise InputError(
+            f"{path}: layer {layers[systems.index(None)][0].name!r} has no coordinate system "
+            "though others have; name it with --crs"
+        )
+    gathered: list[Road] = []
+    for (_, roads), system in zip(layers, systems, strict=True):
+        for road in roads:
+            points = transform(road.points, system or "", systems[0] or "")
+            if np.isfinite(points).all():
+                gathered.append(replace(road, points=points))
+    return RoadMap(_with_unique_ids(gathered), systems[0], path.name)
+
+
+def _named(text: str, source: Path | str) -> str:
+    try:
+        return crs_name(text)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from error
+
+
+def _roads(layer: Layer, among_others: bool) -> Iterator[Road]:
+    prefix = f"{layer.name}-" if among_others else ""
+    all_tags = [osm.unpacked(tags) for tags in layer.tags]
+    from_osm = layer.driver == "OSM" or any(map(osm.has_road_class, all_tags))
+    for number, geometry, tags in zip(layer.numbers, layer.geometries, all_tags, strict=True):
+        if from_osm:
+            if not osm.is_visible_road(tags):
+                continue
+            tags = osm.with_implied_tags(tags)
+        oneway = attributes.oneway(tags)
+        for points in _lines(geometry, directed=oneway is not None):
+            yield Road(
+                id=attributes.first_of(tags, *_ID_FIELDS) or f"{prefix}{number}",
+                points=points,
+                name=tags.get("name", ""),
+                oneway=oneway,
+                lanes=attributes.lanes(tags),
+                width_m=attributes.width_m(tags),
+                maxspeed_kmh=attributes.maxspeed_kmh(tags),
+            )
+
+
+def _lines(geometry: shapely.Geometry | None, directed: bool) -> list[Floats]:
+    """The sound lines of a geometry, joined where they meet. Only two-way parts may be turned."""
+    lines = list(_sound_parts(geometry))
+    for keep_direction in (True,) if directed else (True, False):
+        if len(lines) > 1:
+            merged = shapely.line_merge(shapely.MultiLineString(lines), directed=keep_direction)
+            lines = min(lines, list(_sound_parts(merged)), key=len)
+    return lines
+
+
+def _sound_parts(geometry: shapely.Geometry | None) -> Iterator[Floats]:
+    if isinstance(geometry, shapely.LineString):
+        points = shapely.get_coordinates(geometry)
+        if np.isfinite(points).all() and np.diff(points, axis=0).any():
+            yield points[np.r_[True, np.diff(points, axis=0).any(axis=1)]]
+    elif isinstance(geometry, shapely.MultiLineString | shapely.GeometryCollection):
+        for part in geometry.geoms:
+            yield from _sound_parts(part)
+
+
+def _crs_of(layer: Layer, roads: list[Road], fallback: str | None, path: Path) -> str | None:
+    # A GeoPackage spells "none" as an undefined or a local system.
+    stated = layer.crs and not any(
+        mark in layer.crs[:60].lower() for mark in ("undefined", "local_cs", "engcrs")
+    )
+    own = _named(layer.crs, path) if layer.crs and stated else None
+    x, y = np.abs(np.vstack([road.points for road in roads])).max(axis=0)
+    leg = np.median(np.abs(np.vstack([np.diff(road.points, axis=0) for road in roads])).max(axis=1))
+    if x <= 360 and y <= 90 and leg <= _MAX_LEG_DEG:
+        return own or fallback
+    if x <= 90 and y <= 180 and leg < _SURELY_DEGREES:
+        raise InputError(f"{path} seems to give latitude first; write longitude, then latitude")
+    if own and layer.driver in _DEGREES_BY_DEFAULT and CRS(own).is_geographic:
+        own = None
+    system = own or fallback
+    if system and CRS(system).is_geographic:
+        raise InputError(
+            f"{path}: coordinates such as {roads[0].points[0].tolist()} are not the degrees of "
+            f"{system[:60]}; give the file its true coordinate system"
+        )
+    return system
+
+
+def _with_unique_ids(roads: list[Road]) -> tuple[Road, ...]:
+    """The first road with an id keeps it, and later ones get -2, -3 and so on."""
+    taken = {road.id for road in roads}
+    counters: dict[str, Iterator[int]] = {}
+    unique = []
+    for road in roads:
+        if road.id in counters:
+            names = (f"{road.id}-{number}" for number in counters[road.id])
+            road = replace(road, id=next(name for name in names if name not in taken))
+            taken.add(road.id)
+        else:
+            counters[road.id] = count(2)
+        unique.append(road)
+    return tuple(unique)

@@ -1,0 +1,144 @@
+"""The line layers of a vector file, as GDAL reads them."""
+
+import json
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from shared.arrays import AnyArray
+from shared.errors import InputError
+from shared.roads.attributes import Tags
+from shared.text import marked_encoding, read_text
+
+_FORMATS = "GeoJSON, GeoPackage, Shapefile or OpenStreetMap"
+_ZIPPED_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".osm", ".pbf", ".fgb", ".kml", ".gml")
+_ROAD_LAYER = re.compile(r"(?<!rail)road|street|highway|stra(ss|ß)e", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layer:
+    name: str
+    driver: str
+    crs: str | None
+    numbers: list[int]  # GDAL's feature ids
+    geometries: AnyArray
+    tags: list[Tags]
+
+
+def read_layers(path: Path) -> list[Layer]:
+    """Those that can hold lines. If some are named as roads, the others are rivers or rails."""
+    import pyogrio  # slow to import, and most commands read no roads
+
+    if not path.exists():
+        raise InputError(f"{path} does not exist; check the path of the road file")
+    try:
+        # GDAL's remarks arrive as Python warnings.
+        with warnings.catch_warnings(action="ignore"):
+            found = [
+                (source, str(name))
+                for source in _sources(path)
+                for name, kind in pyogrio.list_layers(source)
+                if kind and not re.search("Point|Polygon", kind)
+            ]
+            named = [(source, name) for source, name in found if _ROAD_LAYER.search(name)]
+            return [layer for item in named or found if (layer := _read_layer(*item))]
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check its permissions") from error
+    except UnicodeError as error:
+        raise InputError(f"{path} holds text that is not UTF-8; save it as UTF-8") from error
+    except (RuntimeError, ValueError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} cannot be read as roads: {_cause(error)}") from error
+
+
+def _cause(error: Exception) -> str:
+    text = str(error).partition("\n")[0]
+    if ".shx" in text:
+        return "its .shx file is missing; keep a Shapefile's .shp, .shx, .dbf and .prj together"
+    if "not recognized" in text:
+        return f"its format is unknown; give a {_FORMATS} file"
+    return f"{text[:200].rstrip('.')}; export it again as {_FORMATS}"
+
+
+def _sources(path: Path) -> Iterator[str | bytes]:
+    """What to hand to GDAL, which goes by file names and reads JSON in UTF-8 only."""
+    location = str(path.absolute())
+    if path.is_dir():
+        yield location
+        return
+    with path.open("rb") as file:
+        head = file.read(4096)
+    if not head:
+        raise InputError(f"{path} is empty; give a {_FORMATS} file of road centrelines")
+    if head.startswith(b"\x1f\x8b"):
+        yield f"/vsigzip/{location}"
+    elif head.startswith(b"PK\x03\x04") and (members := _zipped(path)):
+        yield from (f"/vsizip/{{{location}}}/{member}" for member in members)
+    elif head.decode(marked_encoding(head), errors="ignore").lstrip("\ufeff \t\r\n")[:1] == "{":
+        yield _checked_json(path).encode()
+    else:
+        yield location
+
+
+def _zipped(path: Path) -> list[str]:
+    with zipfile.ZipFile(path) as archive:
+        names = sorted(archive.namelist())
+    return [
+        name
+        for name in names
+        if name.lower().endswith(_ZIPPED_SUFFIXES) and not Path(name).name.startswith(".")
+    ]
+
+
+def _checked_json(path: Path) -> str:
+    """GDAL does not say on which line a mistake is, and keeps quiet about some."""
+    text = read_text(path).strip()
+    try:
+        json.loads(text)
+    except json.JSONDecodeError as error:
+        if error.msg != "Extra data":  # one feature on each line is a format too
+            raise InputError(
+                f"{path}, line {error.lineno}, column {error.colno}: not valid JSON "
+                f"({error.msg}); correct it or export it again"
+            ) from error
+    return text
+
+
+def _read_layer(source: str | bytes, name: str) -> Layer | None:
+    import pyogrio.raw
+
+    # A file in memory gets a new name each time, and its only layer is named after it.
+    layer = name if isinstance(source, str) or not name.startswith("pyogrio_") else None
+    driver = pyogrio.read_info(source, layer=layer)["driver"]
+    options = {}
+    if driver == "OSM":
+        if name != "lines":  # the others repeat its ways as routes and boundaries
+            return None
+        # GDAL's own index needs rising node ids, which editors and Overpass do not always write.
+        options = {"where": "highway IS NOT NULL", "USE_CUSTOM_INDEXING": "NO"}
+    meta, numbers, shapes, columns = pyogrio.raw.read(
+        source, layer=layer, force_2d=True, return_fids=True, datetime_as_string=True, **options
+    )
+    tags: list[dict[str, str]] = [{} for _ in numbers]
+    for field, column in zip(meta["fields"], columns, strict=True):
+        key = field.strip().lower()
+        for feature, value in zip(tags, column.tolist(), strict=True):
+            if text := _as_text(value):
+                feature.setdefault(key, text)
+    geometries = shapely.from_wkb(shapes, on_invalid="ignore")
+    return Layer(layer or "", driver, meta["crs"], numbers.tolist(), geometries, list(tags))
+
+
+def _as_text(value: Any) -> str:
+    """An integer column with gaps arrives as floats, yet 7 must not become 7.0."""
+    if isinstance(value, np.ndarray | list):
+        return ";".join(map(_as_text, value))
+    if isinstance(value, float):
+        return "" if value != value else str(int(value)) if value.is_integer() else str(value)
+    return "" if value is None else str(value).strip()
