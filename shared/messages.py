@@ -28,6 +28,7 @@ VehicleClass = Literal["car", "van", "truck", "bus", "other"]
 VEHICLE_CLASSES: tuple[VehicleClass, ...] = get_args(VehicleClass)
 Direction = Literal["forward", "backward"]
 Sensor = Literal["camera", "lidar", "satellite"]
+CHIP_SHAPE = (8, 3, 3)  # of a vehicle's appearance: along, across, BGR
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,7 @@ class FlightStart:
     simulated: bool = False
     roads: RoadMap | None = None
     warnings: tuple[str, ...] = ()
+    may_shed: bool = True  # False: the sender waits for the nodes, as a replay can
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,7 @@ class Detections(Columns):
     axis_rad: FloatColumn  # of the long side, so modulo pi
     class_index: IntColumn
     score: FloatColumn
-    appearance: ByteRows  # a small colour chip, turned along the axis
+    appearance: ByteRows  # a chip of CHIP_SHAPE, flattened
 
 
 @dataclass(frozen=True, eq=False)

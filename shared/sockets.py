@@ -5,8 +5,9 @@ its handshake with the inbox is done, so no first message is missed and nothing 
 """
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 import structlog
 import zmq
@@ -14,8 +15,10 @@ import zmq
 from shared import wire
 from shared.errors import MessageError, SkytallyError
 from shared.messages import Message
+from shared.topics import topic_of
 
 Socket = zmq.Socket[bytes]
+Kind = TypeVar("Kind")
 # How long a loop blocks before it looks at its stop flag again.
 POLL_MS = 100
 _LOOPBACK = ("ipc://", "tcp://127.", "tcp://localhost:", "tcp://[::1]:")
@@ -77,12 +80,12 @@ def try_send(socket: Socket, message: Message) -> bool:
     return True
 
 
-def send(socket: Socket, message: Message, stop: threading.Event) -> bool:
-    """Waits for as long as the other end is away or full. False if told to stop meanwhile."""
-    while not (is_ready(socket, POLL_MS) and try_send(socket, message)):
-        if stop.is_set():
-            return False
-    return True
+def send_all(socket: Socket, messages: Iterable[Message], stop: threading.Event) -> None:
+    """Waits for as long as the other end is away or full, unless told to stop."""
+    for message in messages:
+        while not (is_ready(socket, POLL_MS) and try_send(socket, message)):
+            if stop.is_set():
+                return
 
 
 def receive(socket: Socket, timeout_ms: int = POLL_MS) -> Message | None:
@@ -94,3 +97,19 @@ def receive(socket: Socket, timeout_ms: int = POLL_MS) -> Message | None:
             log.warning("dropped a malformed message", cause=str(error))
             timeout_ms = 0
     return None
+
+
+def receive_all(socket: Socket, kind: type[Kind], limit: int = 100) -> list[Kind]:
+    """The messages of this kind that have arrived, without waiting."""
+    found: list[Kind] = []
+    while len(found) < limit and (message := receive(socket, 0)):
+        if isinstance(message, kind):
+            found.append(message)
+        else:
+            drop_misdirected(message)
+    return found
+
+
+def drop_misdirected(message: Message) -> None:
+    topic = topic_of(message)
+    log.warning("dropped a message meant for another node", topic=topic.name, node=topic.inbox)

@@ -1,0 +1,84 @@
+"""Puts each frame of a flight on the ground, also when registration fails."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from onboard.camera.picture import Picture
+from onboard.camera.placement import Placement, place_after, place_alone, stated_points
+from onboard.camera.registration import MIN_MATCHES, Features, Reference, register
+from shared.arrays import Floats
+from shared.coordinates import project
+from shared.messages import CameraFrame
+from shared.notices import Notices
+from shared.timescale import SECOND_NS
+
+# Plain frames that share no ground with the earlier ones are laid out this far east of them.
+NEW_SCENE_GAP_M = 300.0
+
+
+@dataclass(frozen=True)
+class Fix:
+    time_ns: int
+    placement: Placement
+    stated: Placement  # by the frame's own georeference or pixel size
+    footprint_m: Floats
+    sd_m: float | None  # of the registration; None if there is none
+    # A plain frame that matches nothing is either spoilt or begins a new scene. The next one
+    # tells: if it matches the frame before the stray, the stray was spoilt.
+    stray: bool
+    after_spoilt: bool
+
+
+class Locator:
+    def __init__(self, crs: str | None, notices: Notices) -> None:
+        self._crs = crs
+        self._notices = notices
+        self._earlier: list[tuple[Fix, Reference]] = []  # the last frame; before it, if a stray
+        self._east_m = 0.0
+
+    def locate(self, frame: CameraFrame, picture: Picture, features: Features) -> Fix:
+        stated_m = stated_points(frame, self._crs, picture.corners)
+        stated = place_alone(picture.corners, stated_m)
+
+        def fix(
+            placement: Placement, sd_m: float | None, stray: bool = False, spoilt: bool = False
+        ) -> Fix:
+            footprint_m = project(placement.world_from_pixel, picture.outline)
+            return Fix(frame.time_ns, placement, stated, footprint_m, sd_m, stray, spoilt)
+
+        for earlier, reference in self._earlier:
+            expected = np.linalg.inv(stated.world_from_pixel) @ earlier.stated.world_from_pixel
+            if (found := register(reference, features, expected)) is None:
+                continue
+            placement = place_after(
+                picture.corners,
+                stated_m,
+                earlier.placement.world_from_pixel @ np.linalg.inv(found.current_from_previous),
+                shapely.Polygon(earlier.footprint_m),
+                (frame.time_ns - earlier.time_ns) / SECOND_NS if self._crs else None,
+            )
+            if placement:
+                return fix(placement, found.sd_m, spoilt=earlier is not self._earlier[-1][0])
+
+        if not self._earlier:
+            return fix(stated, None)
+        if self._crs:
+            self._notices.warn(
+                "some frames could not be registered to the one before; their speeds rest on the "
+                "georeference alone and have wider deviations"
+            )
+            return fix(stated, None)
+        if all(len(reference.corners) < 2 * MIN_MATCHES for _, reference in self._earlier):
+            self._notices.warn(
+                "the ground has too little texture to register; the camera is taken to be still"
+            )
+            still_m = project(self._earlier[-1][0].placement.world_from_pixel, picture.corners)
+            return fix(place_alone(picture.corners, still_m), None)
+        aside_m = stated_m + np.array([self._east_m + NEW_SCENE_GAP_M, 0.0])
+        return fix(place_alone(picture.corners, aside_m), None, stray=True)
+
+    def remember(self, fix: Fix, reference: Reference) -> None:
+        self._earlier = [*self._earlier[-1:], (fix, reference)] if fix.stray else [(fix, reference)]
+        self._east_m = max(self._east_m, float(fix.footprint_m[:, 0].max()))

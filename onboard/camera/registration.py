@@ -1,0 +1,167 @@
+"""Frame-to-frame registration on the road plane.
+
+ORB features on thumbnails find any shift and turn. Lucas-Kanade then follows corners to a fraction
+of a pixel. Corners on vehicles are left out, and those on the road outweigh roofs and trees, whose
+parallax would otherwise read as the speed of standing vehicles.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from onboard.camera.homography import refine, shift
+from onboard.camera.picture import Layer, Picture
+from shared.arrays import AnyArray, Floats, Image
+from shared.coordinates import project
+
+ORB_FEATURES = 700
+MIN_MATCHES = 12
+ROAD_CORNERS = 300
+OTHER_CORNERS = 150
+OFF_ROAD_WEIGHT = 0.1
+# Following a corner there and back must end this near its start.
+ROUND_TRIP_PX = 0.5
+INLIER_PX = 1.0
+MATCH_SD_PX = 0.12
+# Unrelated frames give a few chance matches, but never this share of all corners tried.
+MIN_INLIER_SHARE = 0.15
+_FLOW = {"winSize": (15, 15), "maxLevel": 2, "criteria": (3, 15, 0.02)}
+
+
+class Features:
+    """What registration needs of one frame."""
+
+    def __init__(self, picture: Picture) -> None:
+        self.grey = _detail(picture.grey)
+        self.thumbnail = _detail(picture.thumbnail)
+
+    @cached_property
+    def orb(self) -> tuple[Floats, AnyArray | None]:
+        """Keypoints in thumbnail pixels, and their descriptors."""
+        orb = cv2.ORB_create(ORB_FEATURES, nlevels=2, edgeThreshold=16, fastThreshold=15)
+        keypoints, descriptors = orb.detectAndCompute(self.thumbnail.pixels, None)
+        return np.array(cv2.KeyPoint_convert(keypoints), float).reshape(-1, 2), descriptors
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A frame whose vehicles are known, ready for the next frame to be registered to it."""
+
+    features: Features
+    still: Image  # mask, of the thumbnail's size, of what does not move
+    corners: Floats  # in pixels of the input image
+    weight: Floats
+
+
+@dataclass(frozen=True)
+class Registration:
+    current_from_previous: Floats  # between pixels of the input images
+    sd_m: float
+
+
+def make_reference(features: Features, still: Image, road: Image) -> Reference:
+    """`still` and `road` are masks of the thumbnail's size."""
+    thumbnail = features.thumbnail
+    strength = cv2.cornerMinEigenVal(thumbnail.pixels, 3)
+    peaks = (strength == cv2.dilate(strength, np.ones((5, 5), np.uint8))) & (strength > 2e-4)
+    rows, cols = np.nonzero(peaks & (still > 0))
+    # The best of each cell first, then the second best: corners cover the frame evenly.
+    cell = rows // 24 * still.shape[1] + cols // 24
+    order = np.lexsort((-strength[rows, cols], cell))
+    rank = np.arange(len(order)) - np.searchsorted(cell[order], cell[order])
+    order = order[np.lexsort((-strength[rows, cols][order], rank))]
+    on_road = road[rows[order], cols[order]] > 0
+    near, far = order[on_road][:ROAD_CORNERS], order[~on_road][:OTHER_CORNERS]
+    chosen = np.column_stack([cols, rows])[np.r_[near, far]].astype(float)
+    weight = np.r_[np.ones(len(near)), np.full(len(far), OFF_ROAD_WEIGHT)]
+    return Reference(features, still, project(thumbnail.frame_from_layer, chosen), weight)
+
+
+def register(previous: Reference, current: Features, expected: Floats) -> Registration | None:
+    """None if the frames share too little. `expected` is tried where features find no start."""
+    for guess in _guesses(previous, current, expected):
+        if found := _follow_corners(previous, current, guess):
+            return found
+    return None
+
+
+def _detail(layer: Layer) -> Layer:
+    """The layer without its shading and at a fixed contrast, so that exposure does not matter."""
+    shading = cv2.blur(layer.pixels, (25, 25))
+    sample = layer.pixels[::5, ::5].astype(np.float32) - shading[::5, ::5]
+    gain = 25 / max(float(sample.std()), 3.0)
+    pixels = cv2.addWeighted(layer.pixels, gain, shading, -gain, 128)
+    return Layer(pixels, layer.frame_from_layer, layer.gsd_m)
+
+
+def _guesses(previous: Reference, current: Features, expected: Floats) -> Iterator[Floats]:
+    before, now = previous.features.thumbnail, current.thumbnail
+    into_thumbnail = np.linalg.inv(before.frame_from_layer)
+    if (matched := _match_keypoints(previous, current)) is not None:
+        yield now.frame_from_layer @ matched @ into_thumbnail
+    yield expected
+    if before.pixels.shape == now.pixels.shape:
+        moved, _ = cv2.phaseCorrelate(*(each.pixels.astype(np.float32) for each in (before, now)))
+        yield now.frame_from_layer @ shift(np.array(moved)) @ into_thumbnail
+
+
+def _match_keypoints(previous: Reference, current: Features) -> Floats | None:
+    (source, described), (target, candidates) = previous.features.orb, current.orb
+    still = previous.still[source[:, 1].astype(int), source[:, 0].astype(int)] > 0
+    if described is None or min(still.sum(), len(target)) < MIN_MATCHES:
+        return None
+    distance, nearest = cv2.batchDistance(
+        described[still], candidates, cv2.CV_32S, normType=cv2.NORM_HAMMING, K=2
+    )
+    # A dash of a lane marking looks like the next one, so only clear winners count.
+    clear = distance[:, 0] < 0.8 * distance[:, 1]
+    if clear.sum() < MIN_MATCHES:
+        return None
+    affine, inliers = cv2.estimateAffine2D(
+        source[still][clear], target[nearest[clear, 0]], ransacReprojThreshold=3.0
+    )
+    if affine is None or inliers.sum() < MIN_MATCHES or np.linalg.det(affine[:, :2]) < 0.1:
+        return None
+    return np.vstack([affine, [0, 0, 1]])
+
+
+def _follow_corners(previous: Reference, current: Features, guess: Floats) -> Registration | None:
+    before, now = previous.features.grey, current.grey
+    height, width = now.pixels.shape
+    into_layer = np.linalg.inv(now.frame_from_layer) @ guess
+    start = project(into_layer, previous.corners)
+    inside = ((start > 8) & (start < (width - 9, height - 9))).all(axis=1)
+    if inside.sum() < MIN_MATCHES:
+        return None
+    warped = cv2.warpPerspective(
+        before.pixels, into_layer @ before.frame_from_layer, (width, height), borderValue=128
+    )
+    origin = start[inside].astype(np.float32)
+    end, there, _ = cv2.calcOpticalFlowPyrLK(warped, now.pixels, origin, None, **_FLOW)
+    home, back, _ = cv2.calcOpticalFlowPyrLK(now.pixels, warped, end, None, **_FLOW)
+    followed = (there & back).ravel().astype(bool)
+    followed &= np.linalg.norm(home - origin, axis=1) < ROUND_TRIP_PX
+    if followed.sum() < MIN_MATCHES:
+        return None
+    source, target = origin[followed].astype(float), end[followed].astype(float)
+    weight = previous.weight[inside][followed]
+    on_road = weight == 1
+    voters = on_road if on_road.sum() >= 3 * MIN_MATCHES else np.ones_like(on_road)
+    similar, _ = cv2.estimateAffinePartial2D(
+        source[voters], target[voters], ransacReprojThreshold=INLIER_PX
+    )
+    if similar is None:
+        return None
+    correction = np.vstack([similar, [0, 0, 1]])
+    for sd_px in (4 * MATCH_SD_PX, MATCH_SD_PX):
+        correction = refine(correction, source, target, weight, sd_px)
+    miss_px = np.linalg.norm(project(correction, source) - target, axis=1)
+    inliers = miss_px < INLIER_PX
+    if inliers.sum() < max(MIN_MATCHES, MIN_INLIER_SHARE * inside.sum()):
+        return None
+    # Neighbouring matches share their errors, so more of them help only up to a point.
+    sd_px = float(np.median(miss_px[inliers]) / np.sqrt(min(inliers.sum() / 8, 10)))
+    return Registration(now.frame_from_layer @ correction @ into_layer, sd_px * now.gsd_m)

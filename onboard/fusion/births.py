@@ -1,0 +1,151 @@
+"""Starts tracks from detections that no track has claimed.
+
+At 2 Hz a car moves further between frames than the gap to the next one, so two frames cannot tell
+which is which. Three can: the true triple lies on a straight line, evenly spaced, along the
+vehicles' own axes. All candidate triples compete in one global choice.
+
+Costs are negative log odds: below zero, one vehicle is likelier than several.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse import csr_array
+from scipy.spatial import KDTree
+
+from onboard.fusion.look import Look, unlikeness
+from onboard.fusion.track import ACCELERATION_AHEAD
+from shared.arrays import Floats, Ints
+from shared.coordinates import left_of
+
+MAX_SPEED_MPS = 70.0
+# How far a vehicle's way may point off its detected axis (one deviation, as a tangent).
+AXIS_SD = 0.08
+# Detections of other vehicles, per square metre, that could be mistaken for the next sighting.
+LOG_CLUTTER = float(np.log(3e-4))
+STANDING_SHARE = 0.4
+WEAK_COST = 1.0
+TRIPLES_PER_DETECTION = 4
+
+
+@dataclass(frozen=True)
+class Links:
+    """Candidate moves of one vehicle from one look to a later one."""
+
+    earlier: Ints
+    later: Ints
+    move_m: Floats
+    speed_cost: Floats  # of the move's length and bearing, knowing nothing else
+    fit_cost: Floats  # of everything else
+
+    @property
+    def cost(self) -> Floats:
+        return self.speed_cost + self.fit_cost
+
+
+def link(earlier: Look, later: Look) -> Links:
+    dt = later.seconds_after(earlier)
+    a, b = np.flatnonzero(earlier.unclaimed), np.flatnonzero(later.unclaimed)
+    start, end = earlier.found.xy_m[a], (later.found.xy_m - later.found.drift_m)[b]
+    reach_m = MAX_SPEED_MPS * dt + 2
+    near = KDTree(start).sparse_distance_matrix(KDTree(end), reach_m, output_type="ndarray")
+    near.sort(order=["i", "j"])
+    move_m, a, b = end[near["j"]] - start[near["i"]], a[near["i"]], b[near["j"]]
+
+    # On a bend the way between two places runs midway between the two axes.
+    turn_cos = (earlier.axis[a] * later.axis[b]).sum(axis=1)
+    axis = earlier.axis[a] + np.copysign(1, turn_cos)[:, None] * later.axis[b]
+    axis /= np.linalg.norm(axis, axis=1, keepdims=True)
+    ahead_m, aside_m = (move_m * axis).sum(axis=1), (move_m * left_of(axis)).sum(axis=1)
+    noise = earlier.noise[a] + later.noise[b]
+    ahead_var = _variance_along(noise, axis) + (0.3 * dt) ** 2
+    aside_var = _variance_along(noise, left_of(axis)) + (AXIS_SD * ahead_m) ** 2 + 0.1**2
+    standing = STANDING_SHARE * np.exp(-_normal_cost(ahead_m, ahead_var))
+    driving = (1 - STANDING_SHARE) / (1.5 * reach_m) * np.exp(-((ahead_m / (0.7 * reach_m)) ** 4))
+    speed_cost = _normal_cost(aside_m, aside_var) - np.log(standing + driving) + LOG_CLUTTER
+
+    keep = speed_cost < 4
+    a, b = a[keep], b[keep]
+    before, after = earlier.found, later.found
+    fit_cost = (
+        unlikeness(before.appearance[a], before.length_m[a], after.appearance[b], after.length_m[b])
+        + np.minimum(0.5 * (1 - turn_cos[keep] ** 2) / 0.3**2, 3.0)
+        + WEAK_COST * (2.0 - earlier.strong[a] - later.strong[b]) / 2
+    )
+    return Links(a, b, move_m[keep], speed_cost[keep], fit_cost)
+
+
+def best_triples(first: Look, second: Look, third: Look) -> Ints:
+    """Rows (n, 3) of the detections in three looks that are best explained as one vehicle each."""
+    into, onward = link(first, second), link(second, third)
+    i, o = _join(into.later, onward.earlier)
+    rows = np.column_stack([into.earlier[i], into.later[i], onward.later[o]])
+    dt_in, dt_on = second.seconds_after(first), third.seconds_after(second)
+    ratio = dt_on / dt_in
+    miss_m = onward.move_m[o] - ratio * into.move_m[i]
+    covariance = (
+        ratio**2 * first.noise[rows[:, 0]]
+        + (1 + ratio) ** 2 * second.noise[rows[:, 1]]
+        + third.noise[rows[:, 2]]
+        + np.eye(2) * ACCELERATION_AHEAD * dt_on**2 * (dt_in + dt_on) / 3
+    )
+    third_cost = gaussian_cost(miss_m, covariance) + LOG_CLUTTER + onward.fit_cost[o]
+    cost = into.cost[i] + third_cost
+    strong = first.strong[rows[:, 0]] | second.strong[rows[:, 1]] | third.strong[rows[:, 2]]
+    plausible = strong & (third_cost < 0) & (into.cost[i] < 1) & (onward.cost[o] < 1) & (cost < -4)
+    rows, cost = rows[plausible], cost[plausible]
+
+    order = np.lexsort((cost, rows[:, 1]))
+    rank = np.arange(len(order)) - np.searchsorted(rows[order, 1], rows[order, 1])
+    best = order[rank < TRIPLES_PER_DETECTION]
+    return cheapest_disjoint(rows[best], cost[best])
+
+
+def best_pairs(first: Look, second: Look) -> Ints:
+    """Rows (n, 2) of the strong detections that are one vehicle, where no third look can tell."""
+    links = link(first, second)
+    sure = first.strong[links.earlier] & second.strong[links.later] & (links.cost < -1)
+    return cheapest_disjoint(np.column_stack([links.earlier, links.later])[sure], links.cost[sure])
+
+
+def cheapest_disjoint(rows: Ints, cost: Floats) -> Ints:
+    """The candidates of least total cost among which no column holds a value twice."""
+    count, columns = rows.shape
+    _, item = np.unique(rows * columns + np.arange(columns), return_inverse=True)
+    if count == 0 or item.max() + 1 == rows.size:
+        return rows
+    uses = csr_array((np.ones(rows.size), (item.ravel(), np.arange(count).repeat(columns))))
+    choice = milp(
+        cost,
+        constraints=LinearConstraint(uses, ub=1),
+        integrality=np.ones(count),
+        bounds=Bounds(0, 1),
+        # A limit in nodes, not seconds, keeps the answer the same on every machine.
+        options={"node_limit": 200, "mip_rel_gap": 1e-3},
+    )
+    return rows[:0] if choice.x is None else rows[choice.x > 0.5]
+
+
+def gaussian_cost(miss: Floats, covariance: Floats) -> Floats:
+    """Negative log density of misses (n, 2) under covariances (n, 2, 2)."""
+    (xx, xy), yy, (x, y) = covariance[:, 0].T, covariance[:, 1, 1], miss.T
+    determinant = xx * yy - xy**2
+    distance = (yy * x**2 - 2 * xy * x * y + xx * y**2) / determinant
+    cost: Floats = 0.5 * (distance + np.log(determinant)) + np.log(2 * np.pi)
+    return cost
+
+
+def _normal_cost(miss: Floats, variance: Floats) -> Floats:
+    return np.asarray(0.5 * (miss**2 / variance + np.log(2 * np.pi * variance)))
+
+
+def _variance_along(covariance: Floats, unit: Floats) -> Floats:
+    return np.asarray(np.einsum("ni,nij,nj->n", unit, covariance, unit))
+
+
+def _join(left: Ints, right: Ints) -> tuple[Ints, Ints]:
+    """All index pairs (i, j) with left[i] == right[j]; `right` is sorted."""
+    start, end = np.searchsorted(right, left), np.searchsorted(right, left, side="right")
+    i = np.repeat(np.arange(len(left)), end - start)
+    return i, start[i] + np.arange(len(i)) - np.searchsorted(i, i)

@@ -1,0 +1,82 @@
+"""One camera view as the tracker uses it: detections with their errors and their likeness."""
+
+import numpy as np
+import shapely
+
+from shared.arrays import AnyArray, Floats
+from shared.coordinates import left_of, unit_vectors
+from shared.messages import CHIP_SHAPE, CameraView
+from shared.timescale import SECOND_NS
+
+# Scatter of a detected centre. Along a lorry the centre is much less well marked than across it.
+CENTRE_SD_M = 0.12
+CENTRE_SD_PER_LENGTH = 0.035
+CAR_LENGTH_M = 4.5
+# A vehicle cut by the frame's edge shows a false centre.
+CUT_SD_PER_LENGTH = 0.15
+# What a georeference alone is taken to be good to, from one frame to the next.
+UNREGISTERED_SD_M = 1.0
+# A car whose centre is nearer the edge than this is cut, and often missed.
+EDGE_M = 2.0
+# Chips of one vehicle differ by less than this many grey levels (RMS), those of two by more.
+SAME_CHIP_RMS = 27.0
+CHIP_RMS_PER_COST = 8.0
+
+
+class Look:
+    def __init__(self, index: int, view: CameraView) -> None:
+        self.index = index
+        self.view = view
+        self.time_ns = view.time_ns
+        self.found = found = view.detections
+        self.footprint = shapely.make_valid(shapely.Polygon(view.footprint_m))
+        self.inner = self.footprint.buffer(-EDGE_M, join_style="mitre")
+        self.axis = unit_vectors(found.axis_rad)
+        self.strong = found.score >= view.threshold
+        self.unclaimed = np.ones(len(found), bool)
+
+        reach = self.axis * (found.length_m / 2 + 0.5)[:, None]
+        self.cut = ~(self.shows(found.xy_m + reach) & self.shows(found.xy_m - reach))
+        unregistered = index > 0 and view.registration_sd_m is None
+        across_m = np.full(len(found), UNREGISTERED_SD_M if unregistered else CENTRE_SD_M)
+        across_m[~self.strong] += CENTRE_SD_M
+        along_m = across_m + CENTRE_SD_PER_LENGTH * np.maximum(found.length_m - CAR_LENGTH_M, 0)
+        along_m += CUT_SD_PER_LENGTH * found.length_m * self.cut
+        self.noise = oriented_covariance(self.axis, along_m**2, across_m**2)
+
+    def shows(self, xy_m: Floats) -> AnyArray:
+        return np.asarray(shapely.contains_xy(self.footprint, xy_m[..., 0], xy_m[..., 1]))
+
+    def seconds_after(self, other: "Look") -> float:
+        return (self.time_ns - other.time_ns) / SECOND_NS
+
+    def drift_at(self, xy_m: Floats) -> Floats:
+        """The drift at the nearest detection; it varies slowly over a frame."""
+        if not len(self.found):
+            return np.zeros(2)
+        drift: Floats = self.found.drift_m[((self.found.xy_m - xy_m) ** 2).sum(axis=1).argmin()]
+        return drift
+
+
+def oriented_covariance(axis: Floats, along: Floats | float, across: Floats | float) -> Floats:
+    """Covariances (..., 2, 2) with these variances along and across unit axes."""
+    side = left_of(axis)
+    along_part = axis[..., :, None] * axis[..., None, :] * np.asarray(along)[..., None, None]
+    across_part = side[..., :, None] * side[..., None, :] * np.asarray(across)[..., None, None]
+    covariance: Floats = along_part + across_part
+    return covariance
+
+
+def unlikeness(chips: AnyArray, length_m: Floats, others: AnyArray, other_m: Floats) -> Floats:
+    """For pairs of vehicles, the log odds that they are two and not one, from colour and length.
+
+    It is bounded, because one vehicle can drive into shadow and two can be the same model.
+    """
+    first = chips.reshape(-1, *CHIP_SHAPE).astype(np.float32)
+    second = others.reshape(-1, *CHIP_SHAPE)
+    # The detector does not tell front from back.
+    squares = [((first - way) ** 2).mean(axis=(1, 2, 3)) for way in (second, second[:, ::-1, ::-1])]
+    colour = (np.sqrt(np.minimum(*squares)) - SAME_CHIP_RMS) / CHIP_RMS_PER_COST
+    size = 0.5 * (np.log(length_m / other_m) / 0.2) ** 2
+    odds: Floats = np.clip(colour, -2.5, 4.0) + np.minimum(size, 3.0)
+    return odds

@@ -1,0 +1,57 @@
+"""The one record of each vehicle."""
+
+import math
+
+import numpy as np
+
+from onboard.fusion.history import History
+from onboard.fusion.observing import place_steps
+from onboard.fusion.track import Step
+from onboard.roads.lanes import Carriageway
+from shared.arrays import Floats
+from shared.coordinates import bearings_rad
+from shared.messages import VEHICLE_CLASSES, Vehicle
+
+# Between two sightings of equally typical speed, this much is given up for the more central one.
+_OFF_CENTRE_MPS = 0.3
+
+
+def vehicle_records(
+    histories: list[History], ways: list[Carriageway], queued: dict[int, Floats]
+) -> list[Vehicle]:
+    vehicles = [(history, _typical_step(history)) for history in histories]
+    placings, parked = place_steps(ways, vehicles, queued)
+    records = []
+    for row, (history, step) in enumerate(vehicles):
+        way = ways[placings.way[row]] if placings.way[row] >= 0 else None
+        speed_mps, speed_sd_mps = (None if math.isnan(x) else x for x in history.speed(step))
+        records.append(
+            Vehicle(
+                id=history.track.id,
+                time_ns=step.look.time_ns,
+                x_m=float(step.xy_m[0]),
+                y_m=float(step.xy_m[1]),
+                road_id=way.line.road.id if way else None,
+                direction=way.direction if way else None,
+                lane=int(placings.lane[row]) if way else None,
+                vehicle_class=VEHICLE_CLASSES[history.class_index],
+                length_m=history.length_m,
+                width_m=history.width_m,
+                heading_deg=math.degrees(bearings_rad(placings.heading[row])) % 360,
+                speed_mps=speed_mps,
+                speed_sd_mps=speed_sd_mps,
+                parked=bool(parked[row]),
+                sensors=("camera",),
+                sightings=history.track.sightings,
+            )
+        )
+    return records
+
+
+def _typical_step(history: History) -> Step:
+    """The sighting nearest to the vehicle's mean speed, so that one figure serves as both."""
+    speed_mps = np.linalg.norm(history.velocity_mps, axis=1) * history.moved
+    off_centre = np.abs(np.linspace(-1, 1, len(speed_mps)))
+    unfit = [np.inf if step.row is None else step.look.cut[step.row] for step in history.steps]
+    cost = np.abs(speed_mps - speed_mps.mean()) + _OFF_CENTRE_MPS * off_centre + unfit
+    return history.steps[int(cost.argmin())]

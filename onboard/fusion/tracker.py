@@ -1,0 +1,176 @@
+"""Follows vehicles from look to look by global assignment on motion and appearance."""
+
+from itertools import count
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from onboard.fusion.births import (
+    LOG_CLUTTER,
+    WEAK_COST,
+    best_pairs,
+    best_triples,
+    gaussian_cost,
+)
+from onboard.fusion.look import Look, unlikeness
+from onboard.fusion.track import ACCELERATION_AHEAD, Track
+from shared.arrays import Floats
+from shared.coordinates import left_of
+
+# How long a track outlives its last sighting: under a bridge, or parked under a tree.
+MOVING_UNSEEN_S = 3.0
+STANDING_UNSEEN_S = 15.0
+# Unclaimed detections wait this long, and at least three looks, for a track to reach back to them.
+WAIT_S = 2.0
+GATE_SD = 5.0
+# Speeds at which a vehicle seen only once may have left the view.
+_PASSING_MPS = np.array([0.0, 15, -15, 30, -30, 45, -45])
+
+
+class Tracker:
+    def __init__(self) -> None:
+        self.active: list[Track] = []
+        self._waiting: list[Look] = []
+        self._expired: Look | None = None
+        self._ids = count(1)
+
+    def step(self, look: Look) -> list[Track]:
+        """Takes in the next look and returns the tracks that it started."""
+        self._continue_tracks(look)
+        self._waiting.append(look)
+        born = self._start_triples() if len(self._waiting) >= 3 else []
+        self.active = [track for track in self.active if not _is_gone(track, look)] + born
+        while len(self._waiting) > 3 and look.seconds_after(self._waiting[0]) > WAIT_S:
+            born = born + self._expire()
+        return born
+
+    def finish(self) -> list[Track]:
+        """Ends all tracks, and returns the short ones that the last looks still held."""
+        self.active = []
+        return [track for _ in range(len(self._waiting)) for track in self._expire()]
+
+    def _continue_tracks(self, look: Look) -> None:
+        if not self.active:
+            return
+        cost = _assignment_costs(self.active, look)
+        tracks, rows = linear_sum_assignment(cost)
+        claimed = {t: int(row) for t, row in zip(tracks, rows, strict=True) if cost[t, row] < 0}
+        for index, track in enumerate(self.active):
+            track.update(look, claimed.get(index))
+        _discard_doubles(look, list(claimed.values()))
+
+    def _start_triples(self) -> list[Track]:
+        looks = self._waiting[-3:]
+        born = []
+        for rows in best_triples(*looks).tolist():
+            seen = dict(zip(looks, rows, strict=True))
+            if all(look.unclaimed[row] for look, row in seen.items()):
+                born.append(self._start(self._reach_back(seen), until=looks[-1]))
+        return born
+
+    def _reach_back(self, seen: dict[Look, int]) -> dict[Look, int]:
+        """Adds the earlier sightings that a missed frame kept from starting a track."""
+        for look in reversed(self._waiting[:-3]):
+            first = min(seen, key=lambda each: each.index)
+            rows, dt = np.flatnonzero(look.unclaimed), first.seconds_after(look)
+            if not len(rows):
+                continue
+            found, row = first.found, seen[first]
+            miss_m = found.xy_m[row] - found.drift_m[row] - dt * _velocity_mps(seen)
+            spread = first.noise[row] * (1 + dt) ** 2 + np.eye(2) * ACCELERATION_AHEAD * dt**3
+            cost = gaussian_cost(miss_m - look.found.xy_m[rows], spread + look.noise[rows])
+            cost += LOG_CLUTTER + unlikeness(
+                found.appearance[row],
+                found.length_m[row],
+                look.found.appearance[rows],
+                look.found.length_m[rows],
+            )
+            if cost.min() < -1:
+                seen = seen | {look: int(rows[cost.argmin()])}
+        return seen
+
+    def _expire(self) -> list[Track]:
+        """The last chance for the oldest look's leftovers: tracks of two sightings or one."""
+        look, following = self._waiting[0], self._waiting[1:2]
+        born = [
+            self._start({look: a, after: b}, until=after)
+            for after in following
+            for a, b in best_pairs(look, after).tolist()
+        ]
+        neighbours = [*following, *filter(None, [self._expired])]
+        for row in np.flatnonzero(look.unclaimed & look.strong).tolist():
+            if look.unclaimed[row] and _could_have_passed(look, row, neighbours):
+                born.append(self._start({look: row}, until=look))
+        self._expired = self._waiting.pop(0)
+        return born
+
+    def _start(self, seen: dict[Look, int], until: Look) -> Track:
+        first = min(seen, key=lambda each: each.index)
+        track = Track(next(self._ids), first, seen[first], _velocity_mps(seen))
+        for look in self._waiting:
+            if first.index < look.index <= until.index:
+                track.predict(look)
+                track.update(look, seen.get(look))
+        for look, row in seen.items():
+            _discard_doubles(look, [row])
+        return track
+
+
+def _assignment_costs(tracks: list[Track], look: Look) -> Floats:
+    """Negative log odds that a detection continues a track; zero where it is no likelier."""
+    position_m, spread = map(np.array, zip(*(track.predict(look) for track in tracks), strict=True))
+    found = look.found
+    miss_m = (found.xy_m - found.drift_m)[None] - position_m[:, None]
+    variance = np.einsum("nii->n", spread)[:, None] + np.einsum("nii->n", look.noise)
+    t, d = np.nonzero((miss_m**2).sum(axis=2) < GATE_SD**2 * variance)
+    chips, length_m = np.array([each.chip for each in tracks]), [each.length_m for each in tracks]
+    turn_cos = (np.array([track.axis for track in tracks])[t] * look.axis[d]).sum(axis=1)
+    cost = np.zeros(miss_m.shape[:2])
+    cost[t, d] = (
+        gaussian_cost(miss_m[t, d], spread[t] + look.noise[d])
+        + LOG_CLUTTER
+        + unlikeness(chips[t], np.array(length_m)[t], found.appearance[d], found.length_m[d])
+        + np.minimum(0.5 * (1 - turn_cos**2) / 0.3**2, 2.0)
+        + WEAK_COST * ~look.strong[d]
+    )
+    return np.minimum(cost, 0)
+
+
+def _discard_doubles(look: Look, rows: list[int]) -> None:
+    """A detection whose centre lies on a tracked vehicle is part of it, such as a lorry's cab."""
+    found, free = look.found, np.flatnonzero(look.unclaimed)
+    away_m, axis = found.xy_m[free, None] - found.xy_m[rows], look.axis[rows]
+    ahead = np.abs((away_m * axis).sum(axis=2)) < found.length_m[rows] / 2
+    aside = np.abs((away_m * left_of(axis)).sum(axis=2)) < found.width_m[rows] / 2
+    look.unclaimed[free[(ahead & aside).any(axis=1)]] = False
+
+
+def _velocity_mps(seen: dict[Look, int]) -> Floats:
+    """From the first two sightings."""
+    if len(seen) < 2:
+        return np.zeros(2)
+    first, second = sorted(seen, key=lambda each: each.index)[:2]
+    end_m = second.found.xy_m[seen[second]] - second.found.drift_m[seen[second]]
+    velocity: Floats = (end_m - first.found.xy_m[seen[first]]) / second.seconds_after(first)
+    return velocity
+
+
+def _is_gone(track: Track, look: Look) -> bool:
+    missed, unseen_s = look.index - track.last_seen.index, look.seconds_after(track.last_seen)
+    if missed < 2:
+        return False
+    if track.creeping:
+        return unseen_s > STANDING_UNSEEN_S
+    return unseen_s > MOVING_UNSEEN_S or not look.shows(track.steps[-1].xy_m)
+
+
+def _could_have_passed(look: Look, row: int, neighbours: list[Look]) -> bool:
+    """Whether a real vehicle could be in this look and in neither look beside it."""
+    hidden = np.ones(len(_PASSING_MPS), bool)
+    for other in neighbours:
+        dt = other.seconds_after(look)
+        if abs(dt) < MOVING_UNSEEN_S:
+            hidden &= ~other.shows(
+                look.found.xy_m[row] + np.outer(_PASSING_MPS * dt, look.axis[row])
+            )
+    return bool(hidden.any())

@@ -1,0 +1,89 @@
+"""A whole flight at once, through the same classes that the live nodes run."""
+
+import datetime
+import time
+from collections.abc import Iterable
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import skytally
+from ground.results import write_results
+from ground.store import Store
+from onboard.fusion.chain import FusionChain
+from onboard.nodes.camera import camera_chain
+from shared import wire
+from shared.messages import Parcel
+from shared.recording import RecordingWriter
+from shared.settings import Settings, load_settings
+from skytally.flights import PathName, Progress, as_paths, open_flight
+from skytally.outputs import prepare_folder, replacing
+
+
+def process(
+    inputs: PathName | Iterable[PathName],
+    out: PathName,
+    *,
+    roads: PathName | None = None,
+    crs: str | None = None,
+    gsd_m: float | None = None,
+    fps: float | None = None,
+    date: datetime.date | None = None,
+    config: PathName | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Measures a flight, writes the result files into the folder `out`, and returns the summary.
+
+    The arguments are the options of `skytally process`. `progress` is called after each frame with
+    the frames done and the frames in all. Raises SkytallyError for input that cannot be used.
+    """
+    started_s = time.monotonic()
+    settings, paths = load_settings(Path(config) if config else None), as_paths(inputs)
+    road_file = Path(roads) if roads else settings.aircraft.roads
+    flight = open_flight(paths, road_file, crs, gsd_m, fps, date)
+    flight_numbers, sequences = count(1), count(1)
+    camera = camera_chain(settings)
+    fusion = FusionChain(settings.fusion, lambda: str(next(flight_numbers)))
+    prepare_folder(Path(out))
+    with Store(None, settings.traffic) as store:
+        for message in flight.messages(progress):
+            for report in (report for seen in camera.step(message) for report in fusion.step(seen)):
+                packed = np.frombuffer(wire.pack(report), np.uint8)
+                store.add([Parcel(settings.aircraft.id, "batch", next(sequences), packed)])
+        options = {"roads": road_file, "crs": crs, "gsd_m": gsd_m, "fps": fps, "date": date}
+        extra = run_facts(settings) | {
+            "inputs": [str(path) for path in paths],
+            "options": {name: _plain(value) for name, value in options.items()},
+            "elapsed_s": round(time.monotonic() - started_s, 2),
+        }
+        return write_results(store, Path(out), extra)
+
+
+def import_flight(
+    inputs: PathName | Iterable[PathName],
+    out: PathName,
+    *,
+    roads: PathName | None = None,
+    crs: str | None = None,
+    gsd_m: float | None = None,
+    fps: float | None = None,
+    date: datetime.date | None = None,
+    progress: Progress | None = None,
+) -> None:
+    """Packs a flight with its roads into the MCAP recording `out`. Arguments as for `process`."""
+    paths = as_paths(inputs)
+    flight = open_flight(paths, Path(roads) if roads else None, crs, gsd_m, fps, date)
+    with replacing(Path(out), paths) as scratch, RecordingWriter(scratch) as recording:
+        for message in flight.messages(progress):
+            recording.write(message)
+
+
+def run_facts(settings: Settings) -> dict[str, Any]:
+    """What summary.json says of the run itself."""
+    return {"version": skytally.__version__, "settings": settings.model_dump(mode="json")}
+
+
+def _plain(value: object) -> object:
+    return str(value) if isinstance(value, Path | datetime.date) else value

@@ -1,0 +1,70 @@
+"""Runs one node in this process, by itself or as the child of a supervisor.
+
+A child reads its settings from standard input and stops when that closes, so it cannot outlive its
+parent however the parent dies. It answers with one line of JSON when ready or when it fails.
+"""
+
+import json
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from importlib import import_module
+
+from shared.errors import SkytallyError
+from shared.logs import configure_logging
+from shared.settings import Settings
+
+# In the order of the data, which is also the order to stop them in.
+ONBOARD_NODES = ("camera", "fusion", "downlink")
+
+
+def stop_on_signals() -> threading.Event:
+    """An event that Ctrl-C, SIGTERM or a closed terminal sets."""
+    stop = threading.Event()
+
+    def handle(*_: object) -> None:
+        # The interrupted code may hold the event's lock, so another thread must take it.
+        threading.Thread(target=stop.set).start()
+
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        # Under nohup a hang-up is ignored, and must stay so.
+        if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
+            signal.signal(number, handle)
+    return stop
+
+
+def run_node(
+    name: str, settings: Settings, stop: threading.Event, on_ready: Callable[[str], None]
+) -> None:
+    configure_logging(node=name)
+    if name == "ground":
+        import_module("ground.station").run_ground(settings, stop, on_ready)
+    else:
+        import_module(f"onboard.nodes.{name}").run(settings, stop, on_ready)
+
+
+def _run_as_child(name: str) -> None:
+    stop = stop_on_signals()
+    settings = Settings.model_validate_json(sys.stdin.buffer.readline())
+
+    def await_parent() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        stop.set()
+
+    def tell(**news: str) -> None:
+        if not stop.is_set():
+            print(json.dumps(news), flush=True)
+
+    threading.Thread(target=await_parent, daemon=True).start()
+    try:
+        run_node(name, settings, stop, lambda address: tell(ready=address))
+    except SkytallyError as error:
+        tell(error=str(error))
+        sys.exit(2)
+
+
+if __name__ == "__main__":
+    _run_as_child(sys.argv[1])

@@ -1,0 +1,35 @@
+"""What the command line shows while it works."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+# Where there is no terminal, as in a log file, progress is a line this often.
+LINE_EVERY_S = 10.0
+
+
+@contextmanager
+def progress_display(doing: str) -> Iterator[Callable[[int, int | None], None]]:
+    """Yields a function to call with the frames done and the frames in all."""
+    if not sys.stderr.isatty():
+        due_s = time.monotonic() + LINE_EVERY_S
+
+        def print_line(done: int, total: int | None) -> None:
+            nonlocal due_s
+            if time.monotonic() >= due_s:
+                due_s = time.monotonic() + LINE_EVERY_S
+                print(
+                    f"{doing}: {done} of {total or 'an unknown number of'} frames", file=sys.stderr
+                )
+
+        yield print_line
+        return
+
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(doing, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
