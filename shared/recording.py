@@ -81,7 +81,7 @@ class RecordingWriter:
         try:
             with self._file:
                 if kind is None:
-                    self._writer.finish()
+                    self._writer.finish()  # type: ignore[no-untyped-call]
         except OSError as error:
             if kind is None:
                 raise self._unwritable(error) from error
@@ -117,6 +117,7 @@ class Recording:
         self.warnings: list[str] = []
         self.frames: int | None = None
         self._topics: dict[int, str] = {}
+        self._listed = 0  # messages, according to the index
         with self._open() as file:
             if file.read(len(MCAP0_MAGIC)) != MCAP0_MAGIC:
                 raise InputError(f"{path} is not an MCAP recording; make one with skytally import")
@@ -127,10 +128,12 @@ class Recording:
 
     def __iter__(self) -> Iterator[Message]:
         topics = dict(self._topics)
+        found = 0
         for record in self._records():
             if isinstance(record, records.Channel):
                 topics[record.id] = record.topic
             elif isinstance(record, records.Message):
+                found += 1
                 topic = topics.get(record.channel_id, f"channel {record.channel_id}")
                 if topic not in BY_NAME:
                     self._warn(f"has messages on {topic!r}, which this release skips as unknown")
@@ -139,6 +142,8 @@ class Recording:
                     yield wire.unpack(record.data, BY_NAME[topic].message)
                 except MessageError as error:
                     self._warn(f"has a message on {topic} that is skipped: {error}")
+        if found < self._listed:
+            self._warn(f"lists {self._listed} messages, of which {found} could be read")
 
     def _open(self) -> BinaryIO:
         try:
@@ -166,6 +171,7 @@ class Recording:
             if not summary or not summary.statistics:
                 return None
             self._topics = {number: channel.topic for number, channel in summary.channels.items()}
+            self._listed = summary.statistics.message_count
             self.frames = sum(
                 count
                 for number, count in summary.statistics.channel_message_counts.items()

@@ -133,4 +133,5 @@ class MotorwayFlight:
         matrix = placed(
             _ORIGIN_M + centre_m + shift_m, bearing_rad + turn_rad, self._size_px, self._gsd_m
         )
-        return Georeference(CRS, tuple(matrix[:2].ravel().tolist()))
+        a, b, c, d, e, f = matrix[:2].ravel().tolist()
+        return Georeference(CRS, (a, b, c, d, e, f))

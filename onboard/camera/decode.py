@@ -35,12 +35,8 @@ def decode_image(image: Pixels, name: str, max_reduction: float = 1.0) -> tuple[
     if image.ndim == 2:
         return np.asarray(cv2.cvtColor(image, cv2.COLOR_GRAY2BGR)), 1
     if image[:2].tobytes() == b"\xff\xd8":
-        decoded = _decode_jpeg(np.ascontiguousarray(image), name, max_reduction)
-        if decoded:
-            return decoded
-    with open_raster(image.tobytes(), name) as raster:
-        _check_size(raster.width, raster.height, name)
-        return _read_raster(raster), 1
+        return _decode_jpeg(np.ascontiguousarray(image), name, max_reduction)
+    return _decode_with_gdal(image, name), 1
 
 
 def _check_size(width: int, height: int, name: str) -> None:
@@ -51,40 +47,38 @@ def _check_size(width: int, height: int, name: str) -> None:
         )
 
 
-def _decode_jpeg(data: Image, name: str, max_reduction: float) -> tuple[Image, int] | None:
-    """None for the rare kinds that only GDAL reads.
-
-    OpenCV has the same libjpeg-turbo, but prints its complaints and returns the ruined picture.
-    """
+def _decode_jpeg(data: Image, name: str, max_reduction: float) -> tuple[Image, int]:
+    """OpenCV has the same libjpeg-turbo, but prints complaints and returns the ruined picture."""
     try:
-        height, width, _, _ = simplejpeg.decode_jpeg_header(data, strict=False)
-    except (ValueError, KeyError):
-        return None
+        return _turbo_decode(data, name, max_reduction, strict=True)
+    except (ValueError, KeyError) as flaw:
+        if not _HARMLESS.search(str(flaw)):
+            # Either a rare kind, such as 12 bits, or damage, which GDAL will find as well.
+            return _decode_with_gdal(data, name), 1
+    # The first complaint hides any later one, so look for the end of the last scan.
+    content = data.tobytes()
+    if content.rfind(b"\xff\xd9") < content.rfind(b"\xff\xda"):
+        raise damaged(name, "its end is missing")
+    try:
+        return _turbo_decode(data, name, max_reduction, strict=False)
+    except (ValueError, KeyError):  # simplejpeg excuses no flaw in a header
+        return _decode_with_gdal(data, name, strict=False), 1
+
+
+def _turbo_decode(data: Image, name: str, max_reduction: float, strict: bool) -> tuple[Image, int]:
+    height, width, _, _ = simplejpeg.decode_jpeg_header(data, strict=strict)
     _check_size(width, height, name)
     limit = max_reduction if min(width, height) >= _MIN_REDUCED_SIDE_PX else 1
     reduction = next((factor for factor in (8, 4, 2) if factor <= limit), 1)
+    rows, cols = (0, 0) if reduction == 1 else (-(-height // reduction), -(-width // reduction))
+    picture = simplejpeg.decode_jpeg(data, "BGR", min_height=rows, min_width=cols, strict=strict)
+    return np.asarray(picture), reduction
 
-    def decode(strict: bool) -> Image:
-        rows, cols = (0, 0) if reduction == 1 else (-(-height // reduction), -(-width // reduction))
-        return np.asarray(
-            simplejpeg.decode_jpeg(data, "BGR", min_height=rows, min_width=cols, strict=strict)
-        )
 
-    try:
-        try:
-            return decode(strict=True), reduction
-        except ValueError as flaw:
-            if "precision" in str(flaw):
-                return None
-            if not _HARMLESS.search(str(flaw)):
-                raise
-            # The first complaint hides any later one, so look for the end of the last scan.
-            content = data.tobytes()
-            if content.rfind(b"\xff\xd9") < content.rfind(b"\xff\xda"):
-                raise ValueError("Premature end of JPEG file") from flaw
-            return decode(strict=False), reduction
-    except ValueError as error:
-        raise damaged(name, str(error)) from error
+def _decode_with_gdal(data: Image, name: str, strict: bool = True) -> Image:
+    with open_raster(data.tobytes(), name, strict) as raster:
+        _check_size(raster.width, raster.height, name)
+        return _read_raster(raster)
 
 
 def _read_raster(raster: Any) -> Image:

@@ -11,6 +11,7 @@ from statistics import median
 from onboard.sources.frame_table import TABLE_NAME, find_table, read_frame_table
 from onboard.sources.image_files import ImageFile
 from onboard.sources.photo_tags import read_photo_tags
+from onboard.sources.timestamps import Timestamp
 from shared.errors import InputError
 from shared.text import folded
 from shared.timescale import SECOND_NS, UNKNOWN_DATE_NS, from_datetime, to_iso
@@ -73,7 +74,7 @@ class FrameClock:
     def _from_tables(
         self, tables: dict[Path, list[Path]], folders: Sequence[Path]
     ) -> dict[Path, int]:
-        stamps = {}
+        stamps: dict[Path, Timestamp] = {}
         for table, paths in tables.items():
             found, unmatched = read_frame_table(table, paths, self._date)
             stamps |= found

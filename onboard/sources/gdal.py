@@ -14,8 +14,11 @@ _DRIVERS = ["GTiff", "PNG", "JPEG", "BMP", "WEBP", "JP2OpenJPEG"]
 
 
 @contextmanager
-def open_raster(source: Path | bytes, name: str) -> Iterator[Any]:
-    """A rasterio dataset of the image alone, without side-car files. GDAL prints nothing."""
+def open_raster(source: Path | bytes, name: str, strict: bool = False) -> Iterator[Any]:
+    """A rasterio dataset of the image alone, without side-car files. GDAL prints nothing.
+
+    With `strict`, a flaw in JPEG data that the decoder could skip is an error too.
+    """
     import rasterio
     from rasterio._err import CPLE_BaseError
 
@@ -25,17 +28,19 @@ def open_raster(source: Path | bytes, name: str) -> Iterator[Any]:
             rasterio.Env(
                 GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR",
                 GDAL_PAM_ENABLED=False,
-                GDAL_ERROR_ON_LIBJPEG_WARNING=True,
+                GDAL_ERROR_ON_LIBJPEG_WARNING=strict,
                 GDAL_PNG_WHOLE_IMAGE_OPTIM=False,  # that short cut lets a cut file pass
             )
         )
         try:
+            if isinstance(source, Path) and not str(source.absolute()).isprintable():
+                source = source.read_bytes()  # GDAL takes only names that are valid UTF-8
             if isinstance(source, bytes):
                 location = stack.enter_context(rasterio.MemoryFile(source, filename="image")).name
             else:
                 location = str(source.absolute())
             yield stack.enter_context(rasterio.io.DatasetReader(location, driver=_DRIVERS))
-        except (rasterio.errors.RasterioError, CPLE_BaseError, UnicodeError) as error:
+        except (rasterio.errors.RasterioError, CPLE_BaseError, UnicodeError, OSError) as error:
             raise damaged(name, _first_cause(error)) from error
 
 

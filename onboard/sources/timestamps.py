@@ -59,6 +59,8 @@ def _calendar_time(text: str, date: datetime.date | None) -> Timestamp:
     text = re.sub(r"\s*(UTC|GMT)(?=[-+])", "", text)  # dateutil would turn the sign, as POSIX does
     if not re.search(r"\d:\d\d:\d\d|\d[Tt]\d{6}|\d[T ]\d\d?:\d\d", text):
         raise ValueError(f"is not a time with seconds; {_FORMS}")
+    if re.match(r"\d{4}[-/.](1[3-9]|[2-9]\d)", text):  # dateutil would swap it with the day
+        raise ValueError(f"has a month above 12; {_FORMS}")
     try:
         year_first = bool(re.match(r"\d{4}", text))
         dotted = bool(re.match(r"\d\d?\. ?\d\d?\.", text))  # no country writes month.day.year
@@ -89,5 +91,7 @@ def _parse(text: str, day_first: bool, default: datetime.datetime) -> datetime.d
             raise ValueError(f"unknown time zone {name}")
         return datetime.timezone(datetime.timedelta(seconds=offset_s or 0))
 
-    moment: datetime.datetime = parser.parse(text, default, dayfirst=day_first, tzinfos=zone)
+    moment: datetime.datetime = parser.parse(
+        text, default=default, dayfirst=day_first, tzinfos=zone
+    )
     return moment

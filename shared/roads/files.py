@@ -1,5 +1,6 @@
 """Road centrelines from any line file that GDAL reads. docs/inputs.md lists the attributes."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
@@ -28,25 +29,27 @@ _SURELY_DEGREES = 0.05
 def read_roads(path: Path, crs: str | None = None) -> RoadMap:
     """`crs` is used only if the file has none."""
     fallback = _named(crs, "--crs") if crs is not None else None
-    found = read_layers(path)
-    layers = [(layer, roads) for layer in found if (roads := list(_roads(layer, len(found) > 1)))]
+    layers = [(layer, roads) for layer in read_layers(path) if (roads := list(_roads(layer)))]
     if not layers:
         raise InputError(
             f"{path} holds no lines that are roads; give the centrelines as lines, not as points "
             "or polygons (of OpenStreetMap data, only ways for cars outside tunnels count)"
         )
-    systems = [_crs_of(layer, roads, fallback, path) for layer, roads in layers]
+    systems = [
+        _crs_of(layer, [road for _, road in roads], fallback, path) for layer, roads in layers
+    ]
     if None in systems and any(systems):
         raise InputError(
             f"{path}: layer {layers[systems.index(None)][0].name!r} has no coordinate system "
             "though others have; name it with --crs"
         )
-    gathered: list[Road] = []
-    for (_, roads), system in zip(layers, systems, strict=True):
-        for road in roads:
+    gathered: list[tuple[Road, str]] = []
+    for (layer, roads), system in zip(layers, systems, strict=True):
+        prefix = f"{layer.name}-" if len(layers) > 1 else ""
+        for number, road in roads:
             points = transform(road.points, system or "", systems[0] or "")
             if np.isfinite(points).all():
-                gathered.append(replace(road, points=points))
+                gathered.append((replace(road, points=points), f"{prefix}{number}"))
     return RoadMap(_with_unique_ids(gathered), systems[0], path.name)
 
 
@@ -57,8 +60,8 @@ def _named(text: str, source: Path | str) -> str:
         raise InputError(f"{source}: {error}") from error
 
 
-def _roads(layer: Layer, among_others: bool) -> Iterator[Road]:
-    prefix = f"{layer.name}-" if among_others else ""
+def _roads(layer: Layer) -> Iterator[tuple[int, Road]]:
+    """Each road after the number of its feature. Its id is empty if the file gives none."""
     all_tags = [osm.unpacked(tags) for tags in layer.tags]
     from_osm = layer.driver == "OSM" or any(map(osm.has_road_class, all_tags))
     for number, geometry, tags in zip(layer.numbers, layer.geometries, all_tags, strict=True):
@@ -68,8 +71,8 @@ def _roads(layer: Layer, among_others: bool) -> Iterator[Road]:
             tags = osm.with_implied_tags(tags)
         oneway = attributes.oneway(tags)
         for points in _lines(geometry, directed=oneway is not None):
-            yield Road(
-                id=attributes.first_of(tags, *_ID_FIELDS) or f"{prefix}{number}",
+            road = Road(
+                id=attributes.first_of(tags, *_ID_FIELDS),
                 points=points,
                 name=tags.get("name", ""),
                 oneway=oneway,
@@ -77,6 +80,7 @@ def _roads(layer: Layer, among_others: bool) -> Iterator[Road]:
                 width_m=attributes.width_m(tags),
                 maxspeed_kmh=attributes.maxspeed_kmh(tags),
             )
+            yield number, road
 
 
 def _lines(geometry: shapely.Geometry | None, directed: bool) -> list[Floats]:
@@ -122,17 +126,16 @@ def _crs_of(layer: Layer, roads: list[Road], fallback: str | None, path: Path) -
     return system
 
 
-def _with_unique_ids(roads: list[Road]) -> tuple[Road, ...]:
-    """The first road with an id keeps it, and later ones get -2, -3 and so on."""
-    taken = {road.id for road in roads}
-    counters: dict[str, Iterator[int]] = {}
+def _with_unique_ids(roads: list[tuple[Road, str]]) -> tuple[Road, ...]:
+    """Each road comes with a stand-in id. The first with an id keeps it; others get -2, -3, ..."""
+    given = {road.id for road, _ in roads}
+    used: set[str] = set()
+    counters: defaultdict[str, Iterator[int]] = defaultdict(lambda: count(2))
     unique = []
-    for road in roads:
-        if road.id in counters:
-            names = (f"{road.id}-{number}" for number in counters[road.id])
-            road = replace(road, id=next(name for name in names if name not in taken))
-            taken.add(road.id)
-        else:
-            counters[road.id] = count(2)
-        unique.append(road)
+    for road, stand_in in roads:
+        name = base = road.id or stand_in
+        while name in used or (name in given and name != road.id):
+            name = f"{base}-{next(counters[base])}"
+        used.add(name)
+        unique.append(replace(road, id=name))
     return tuple(unique)

@@ -19,6 +19,10 @@ from shared.text import marked_encoding, read_text
 
 _FORMATS = "GeoJSON, GeoPackage, Shapefile or OpenStreetMap"
 _ZIPPED_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".osm", ".pbf", ".fgb", ".kml", ".gml")
+_GEOJSON_TYPES = {
+    *("point", "linestring", "polygon", "multipoint", "multilinestring", "multipolygon"),
+    "geometrycollection",
+}
 _ROAD_LAYER = re.compile(r"(?<!rail)road|street|highway|stra(ss|ß)e", re.IGNORECASE)
 
 
@@ -82,6 +86,9 @@ def _sources(path: Path) -> Iterator[str | bytes]:
         yield from (f"/vsizip/{{{location}}}/{member}" for member in members)
     elif head.decode(marked_encoding(head), errors="ignore").lstrip("\ufeff \t\r\n")[:1] == "{":
         yield _checked_json(path).encode()
+    elif re.search("[!;]", location):
+        # pyogrio takes these characters for parts of a URL, unless the path is a virtual one.
+        yield f"/vsisubfile/0,{location}"
     else:
         yield location
 
@@ -97,17 +104,41 @@ def _zipped(path: Path) -> list[str]:
 
 
 def _checked_json(path: Path) -> str:
-    """GDAL does not say on which line a mistake is, and keeps quiet about some."""
-    text = read_text(path).strip()
+    """GDAL does not say on which line a mistake is, and drops a faulty feature without a word."""
+    text = read_text(path)
     try:
-        json.loads(text)
+        document = json.loads(text)
     except json.JSONDecodeError as error:
-        if error.msg != "Extra data":  # one feature on each line is a format too
-            raise InputError(
-                f"{path}, line {error.lineno}, column {error.colno}: not valid JSON "
-                f"({error.msg}); correct it or export it again"
-            ) from error
-    return text
+        if error.msg == "Extra data":  # one feature on each line is a format too
+            return text.strip()
+        raise InputError(
+            f"{path}, line {error.lineno}, column {error.colno}: not valid JSON "
+            f"({error.msg}); correct it or export it again"
+        ) from error
+    features = document.get("features") if document.get("type") == "FeatureCollection" else []
+    for number, feature in enumerate(features if isinstance(features, list) else [], start=1):
+        if fault := _geojson_fault(feature):
+            raise InputError(f"{path}, feature {number}: {fault}; correct it or export it again")
+    return text.strip()
+
+
+def _geojson_fault(feature: Any) -> str | None:
+    if not isinstance(feature, dict) or feature.get("type") != "Feature":
+        return 'its "type" must be "Feature"'
+    geometry = feature.get("geometry")
+    if not isinstance(geometry, dict):
+        return None
+    if str(geometry.get("type")).lower() not in _GEOJSON_TYPES:
+        return f"{geometry.get('type')!r} is no GeoJSON geometry type, as LineString is"
+    if not _all_numbers(geometry.get("coordinates") or []):
+        return "its coordinates must be numbers, without quotes"
+    return None
+
+
+def _all_numbers(value: Any) -> bool:
+    if isinstance(value, list):
+        return all(map(_all_numbers, value))
+    return isinstance(value, int | float)
 
 
 def _read_layer(source: str | bytes, name: str) -> Layer | None:

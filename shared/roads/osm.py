@@ -10,6 +10,10 @@ _FOR_CARS = {
     *(f"{name}_link" for name in _CLASSES),
     *("unclassified", "residential", "living_street", "service", "road"),
 }
+_NOT_FOR_CARS = {
+    *("footway", "path", "cycleway", "bridleway", "steps", "pedestrian", "track", "platform"),
+    *("construction", "proposed"),
+}
 # These lead to parking places, and would claim the vehicles of the road beside them.
 _NOT_THROUGH = {"parking_aisle", "driveway", "drive-through", "emergency_access"}
 _OTHER_LINES = ("railway", "waterway", "aerialway", "barrier", "power", "boundary", "natural")
@@ -29,12 +33,13 @@ def has_road_class(tags: Tags) -> bool:
 
 
 def is_visible_road(tags: Tags) -> bool:
-    """Whether cars drive on it under the open sky. A line that a user added has no class."""
-    if not _road_class(tags):
-        return not any(key in tags for key in (*_OTHER_LINES, "osm_id", "@id"))
+    """Whether cars drive on it under the open sky."""
+    if not has_road_class(tags):
+        # A line of the user's own may have any class, or none.
+        foreign = any(key in tags for key in (*_OTHER_LINES, "osm_id", "osmid", "@id"))
+        return not foreign and _road_class(tags) not in _NOT_FOR_CARS
     return (
-        has_road_class(tags)
-        and tags.get("service") not in _NOT_THROUGH
+        tags.get("service") not in _NOT_THROUGH
         and first_of(tags, "motorcar", "motor_vehicle") != "no"
         and all(tags.get(key, "no") in ("no", "F", "0") for key in ("tunnel", "covered", "area"))
     )
@@ -51,4 +56,4 @@ def with_implied_tags(tags: Tags) -> Tags:
 
 
 def _road_class(tags: Tags) -> str:
-    return first_of(tags, "highway", "fclass").lower()
+    return first_of(tags, "highway", "fclass").lower().partition(";")[0]

@@ -54,7 +54,7 @@ class Camera:
         centres = project(pixel_from_world, np.array([(v.x_m, v.y_m) for v in vehicles]))
         reach_px = _VEHICLE_REACH_M / self._gsd_m
         near = ((centres > -reach_px) & (centres < np.add(self._size_px, reach_px))).all(axis=1)
-        seen = [vehicle for vehicle, is_near in zip(vehicles, near, strict=True) if is_near]
+        seen = [vehicles[index] for index in np.flatnonzero(near)]
         self._sprites = {vehicle.id: self._sprite(vehicle) for vehicle in seen}
         for vehicle in seen:
             _cast_shadow(image, project(pixel_from_world, _shadow_points(vehicle)))
