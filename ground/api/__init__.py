@@ -1,0 +1,1 @@
+"""The HTTP side of the ground station. docs/ground.md lists the routes."""

@@ -1,0 +1,82 @@
+"""The web application: the map, the API and the routes for monitoring."""
+
+import importlib.util
+import mimetypes
+import threading
+from pathlib import Path
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse, JSONResponse, StreamingResponse
+from fastapi.staticfiles import StaticFiles
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+
+from ground.api.collections import collection_routes
+from ground.api.stream import changes
+from ground.links import Links
+from ground.metrics import Metrics
+from ground.store import Store
+from shared.errors import InputError, SkytallyError
+
+WEB = Path(__file__).parents[1] / "web"
+# The browser itself then refuses any other host and any injected script. MapLibre needs the blobs.
+CONTENT_POLICY = "default-src 'self'; img-src 'self' data: blob:; worker-src blob:"
+
+
+def create_app(
+    store: Store, links: Links, metrics: Metrics, stopping: threading.Event, drive_on: str = "right"
+) -> FastAPI:
+    """Event streams end when `stopping` is set."""
+    # FastAPI's documentation pages load their scripts from the internet.
+    app = FastAPI(title="Skytally ground station", version="1", docs_url=None, redoc_url=None)
+    app.add_exception_handler(RequestValidationError, _refuse)
+    app.add_exception_handler(SkytallyError, _refuse)
+    app.include_router(collection_routes(store, links, drive_on), prefix="/api/v1")
+
+    @app.get("/api/v1/stream", response_class=StreamingResponse)
+    async def stream() -> StreamingResponse:
+        """Server-sent events: `change` when data or a link has changed, else `alive`."""
+        return StreamingResponse(
+            changes(store, links, stopping),
+            media_type="text/event-stream",
+            headers={"Cache-Control": "no-store", "X-Accel-Buffering": "no"},
+        )
+
+    @app.get("/healthz")
+    def health() -> dict[str, str]:
+        """200 while the store can be read. A station whose receiver fails stops altogether."""
+        store.flights()
+        return {"status": "ok"}
+
+    @app.get("/metrics", response_class=Response)
+    def counters() -> Response:
+        """Counters in Prometheus's text format."""
+        return Response(generate_latest(metrics.registry), media_type=CONTENT_TYPE_LATEST)
+
+    @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
+    def page() -> FileResponse:
+        return FileResponse(WEB / "index.html", headers={"Content-Security-Policy": CONTENT_POLICY})
+
+    # Some systems map .js to plain text, which browsers refuse to run as a module.
+    mimetypes.add_type("text/javascript", ".js")
+    app.mount("/web", StaticFiles(directory=WEB))
+    app.mount("/maplibre", StaticFiles(directory=_maplibre_folder()))
+    return app
+
+
+def _refuse(_request: Request, error: Exception) -> JSONResponse:
+    if isinstance(error, RequestValidationError):
+        causes = (f"{each['loc'][-1]}: {each['msg']}" for each in error.errors())
+        return JSONResponse({"detail": "; ".join(causes)}, 400)
+    return JSONResponse({"detail": str(error)}, 400 if isinstance(error, InputError) else 503)
+
+
+def _maplibre_folder() -> Path:
+    """Found without importing the package, whose Python side is slow to load and of no use here."""
+    spec = importlib.util.find_spec("maplibre")
+    folder = Path(spec.origin).with_name("srcjs") if spec and spec.origin else None
+    if folder is None or not (folder / "maplibre-gl.js").is_file():
+        raise SkytallyError(
+            "the map needs maplibre-gl.js from the maplibre package; install Skytally again"
+        )
+    return folder

@@ -1,0 +1,123 @@
+"""The report's map: an SVG of roads, their newest speeds and the vehicles."""
+
+import math
+from collections.abc import Sequence
+from html import escape
+
+import numpy as np
+import shapely
+
+from ground.records.record import METRES_PER_DEGREE, Record
+from shared.arrays import Floats
+from shared.coordinates import left_of
+
+WIDTH_PX = 960
+MAX_HEIGHT_PX = 560
+MARGIN_PX = 36
+# A single point or a very short road is shown with this much ground around it.
+MIN_EXTENT_M = 50.0
+SIDE_OFFSET_PX = 4.0
+# Lower limits in km/h. Red to blue with no green, so that colour-blind readers can tell them.
+SPEED_CLASSES = ((0, "#b2182b"), (15, "#ef8a47"), (30, "#f7d56b"), (60, "#7fb5d9"), (90, "#2c6bb0"))
+EMPTY_COLOUR = "#ffffff"
+NO_SPEED_COLOUR = "#9aa3af"
+
+
+class _Sheet:
+    """Fits the records into the picture, north up."""
+
+    def __init__(self, records: Sequence[Record]) -> None:
+        degrees = shapely.get_coordinates([record.on_globe(record.shape) for record in records])
+        low, high = degrees.min(axis=0), degrees.max(axis=0)
+        self._centre = (low + high) / 2
+        self._metres = METRES_PER_DEGREE * np.array([math.cos(math.radians(self._centre[1])), 1])
+        width_m, height_m = np.maximum((high - low) * self._metres, MIN_EXTENT_M)
+        self.px_per_m = float(
+            min((WIDTH_PX - 2 * MARGIN_PX) / width_m, (MAX_HEIGHT_PX - 2 * MARGIN_PX) / height_m)
+        )
+        self.height_px = round(height_m * self.px_per_m + 2 * MARGIN_PX)
+
+    def pixels(self, record: Record) -> Floats:
+        metres = (
+            shapely.get_coordinates(record.on_globe(record.shape)) - self._centre
+        ) * self._metres
+        return np.asarray(metres * self.px_per_m * (1, -1) + (WIDTH_PX / 2, self.height_px / 2))
+
+
+def sketch_html(
+    roads: Sequence[Record], segments: Sequence[Record], vehicles: Sequence[Record]
+) -> str:
+    roads, segments, vehicles = (
+        [record for record in records if record.shape is not None]
+        for records in (roads, segments, vehicles)
+    )
+    # Mapped roads can run on for kilometres beyond what was seen.
+    subject = [*segments, *vehicles] or roads
+    if not subject:
+        return "<p>Nothing to draw.</p>"
+    sheet = _Sheet(subject)
+    one_way = {road.values["road_id"] for road in roads if road.values["oneway"]}
+    parts = [
+        *(f'<polyline class="road" points="{_points(sheet.pixels(road))}"/>' for road in roads),
+        *(_segment(sheet, each, each.values["road_id"] in one_way) for each in segments),
+        *(_vehicle(sheet, vehicle) for vehicle in vehicles),
+        _scale_bar(sheet),
+    ]
+    return (
+        f'<svg viewBox="0 0 {WIDTH_PX} {sheet.height_px}" role="img" aria-label="Map of the roads">'
+        f"{''.join(parts)}</svg>{_legend()}"
+    )
+
+
+def _segment(sheet: _Sheet, segment: Record, one_way: bool) -> str:
+    values, pixels = segment.values, sheet.pixels(segment)
+    if not one_way:
+        ahead = np.gradient(pixels, axis=0) * (1 if values["direction"] == "forward" else -1)
+        ahead /= np.maximum(np.linalg.norm(ahead, axis=1, keepdims=True), 1e-9)
+        pixels = pixels + SIDE_OFFSET_PX * left_of(ahead)  # y runs down, so this is to the right
+    speed_kmh = values["speed_kmh"]
+    if isinstance(speed_kmh, float):
+        colour = [SPEED_CLASSES[0][1], *(c for low, c in SPEED_CLASSES if speed_kmh >= low)][-1]
+    else:
+        colour = NO_SPEED_COLOUR if values["vehicles"] else EMPTY_COLOUR
+    title = "{road_id} {direction}, {from_m:.0f} to {to_m:.0f} m".format_map(values)
+    return (
+        f'<polyline class="casing" points="{_points(pixels)}"/>'
+        f'<polyline class="segment" stroke="{colour}" points="{_points(pixels)}">'
+        f"<title>{escape(title)}</title></polyline>"
+    )
+
+
+def _vehicle(sheet: _Sheet, vehicle: Record) -> str:
+    x, y = sheet.pixels(vehicle)[0]
+    kind = "parked" if vehicle.values["parked"] else "moving"
+    radius_px = min(max(sheet.px_per_m, 1.0), 3.0)
+    return f'<circle class="{kind}" cx="{x:.1f}" cy="{y:.1f}" r="{radius_px:.1f}"/>'
+
+
+def _scale_bar(sheet: _Sheet) -> str:
+    longest_m = WIDTH_PX / 5 / sheet.px_per_m
+    decade_m = 10 ** math.floor(math.log10(longest_m))
+    length_m = max(step * decade_m for step in (1, 2, 5) if step * decade_m <= longest_m)
+    y = sheet.height_px - 10
+    return (
+        f'<path class="scale" d="M12 {y - 4}v4h{length_m * sheet.px_per_m:.1f}v-4"/>'
+        f'<text x="18" y="{y - 5}">{length_m:g} m</text>'
+    )
+
+
+def _legend() -> str:
+    keys = [
+        *((colour, f"from {low} km/h") for low, colour in SPEED_CLASSES),
+        (EMPTY_COLOUR, "seen, empty"),
+        (NO_SPEED_COLOUR, "no speed"),
+    ]
+    swatches = "".join(f'<span><i style="background:{c}"></i>{text}</span>' for c, text in keys)
+    return (
+        f'<p class="legend">{swatches}<span>┄ not seen</span><span>● vehicle</span>'
+        "<span>○ parked</span></p>"
+    )
+
+
+def _points(pixels: Floats) -> str:
+    return " ".join(f"{x:.1f},{y:.1f}" for x, y in pixels.tolist())

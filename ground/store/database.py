@@ -1,0 +1,75 @@
+"""Connections and transactions: all that is particular to SQLite."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sqlalchemy import URL, Connection, create_engine, event
+
+# PostgreSQL's `insert` has the same ON CONFLICT clauses.
+from sqlalchemy.dialects.sqlite import insert
+from sqlalchemy.exc import DatabaseError, IntegrityError, ProgrammingError
+
+from shared.errors import SkytallyError
+
+__all__ = ["Database", "insert"]
+
+# How long to wait for another process that is writing to the same file.
+BUSY_TIMEOUT_S = 30.0
+
+
+class Database:
+    def __init__(self, path: Path, *, durable: bool) -> None:
+        self._path = path
+        self._durable = durable
+        self._engine = create_engine(
+            URL.create("sqlite", database=str(path)),
+            connect_args={"timeout": BUSY_TIMEOUT_S},
+            max_overflow=-1,
+        )
+        event.listen(self._engine, "connect", self._configure)
+        self._writer = threading.Lock()
+        self._next_writer = threading.Lock()
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        """A transaction that sees one state of the database and holds up no writer."""
+        with self._transaction("BEGIN") as connection:
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        # With one lock, a thread that writes in a loop would take it again ahead of the receiver.
+        with self._next_writer:
+            self._writer.acquire()
+        try:
+            with self._transaction("BEGIN IMMEDIATE") as connection:
+                yield connection
+        finally:
+            self._writer.release()
+
+    @contextmanager
+    def _transaction(self, begin: str) -> Iterator[Connection]:
+        try:
+            with self._engine.begin() as connection:
+                connection.exec_driver_sql(begin)
+                yield connection
+        except (IntegrityError, ProgrammingError):
+            raise  # a fault of the code, which no user can mend
+        except DatabaseError as error:
+            raise SkytallyError(
+                f"cannot use the database {self._path}: {error.orig}; check the free space and "
+                "the permissions, or move the file away to start an empty store"
+            ) from error
+
+    def _configure(self, connection: sqlite3.Connection, _record: object) -> None:
+        connection.isolation_level = None  # the driver would not begin one for SELECT or CREATE
+        connection.execute("PRAGMA journal_mode = WAL")
+        # A receipt lets the aircraft forget a parcel, so a commit has to survive a power cut.
+        connection.execute(f"PRAGMA synchronous = {'FULL' if self._durable else 'OFF'}")
+        connection.execute("PRAGMA foreign_keys = ON")

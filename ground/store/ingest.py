@@ -1,0 +1,128 @@
+"""Writes a report. The highest number holds, so the order of arrival does not matter."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+
+from sqlalchemy import Connection, Executable, Table, or_, select, update
+
+from ground.store.database import insert
+from ground.store.staleness import Staleness
+from ground.store.tables import flights, observations, roads, vehicles
+from shared import wire
+from shared.messages import Report, Road, Vehicle
+
+
+def ingest(connection: Connection, aircraft: str, report: Report, segment_m: float) -> None:
+    flight_key, flight_changed = _write_flight(connection, aircraft, report)
+    staleness = Staleness(connection, flight_key, segment_m)
+    if flight_changed:
+        staleness.flight_changed()
+    _write_observations(connection, flight_key, report, staleness)
+    _write_vehicles(connection, flight_key, report, staleness)
+    _write_roads(connection, flight_key, report, staleness)
+
+
+def _write_flight(connection: Connection, aircraft: str, report: Report) -> tuple[int, bool]:
+    """The flight's key, and whether something changed that its traffic depends on."""
+    flight = report.flight
+    values = {
+        "number": report.number,
+        "name": flight.name,
+        "crs": flight.crs,
+        "simulated": flight.simulated,
+    }
+    known = connection.execute(
+        select(flights).where(flights.c.aircraft == aircraft, flights.c.id == flight.id)
+    ).first()
+    changed = False
+    if known is None:
+        new = insert(flights).values(aircraft=aircraft, id=flight.id, **values)
+        key: int = connection.execute(new.returning(flights.c.key)).scalar_one()
+    else:
+        key = known.key
+        if report.number > known.number:
+            connection.execute(update(flights).where(flights.c.key == key), values)
+            changed = (known.crs, known.simulated) != (flight.crs, flight.simulated)
+    if report.end is not None:
+        newer = or_(flights.c.end_number.is_(None), flights.c.end_number < report.number)
+        connection.execute(
+            update(flights).where(flights.c.key == key, newer),
+            {"end_number": report.number, "packed_end": wire.pack(report.end)},
+        )
+    return key, changed
+
+
+def _write_observations(
+    connection: Connection, flight_key: int, report: Report, staleness: Staleness
+) -> None:
+    by_key = {(each.time_ns, each.sensor): each for each in report.observations}
+    rows = [
+        {"time_ns": time_ns, "sensor": sensor, "packed": wire.pack(observation)}
+        for (time_ns, sensor), observation in by_key.items()
+    ]
+    _write_if_newer(connection, observations, flight_key, report.number, rows)
+    staleness.moments_changed(time_ns for time_ns, _ in by_key)
+
+
+def _write_vehicles(
+    connection: Connection, flight_key: int, report: Report, staleness: Staleness
+) -> None:
+    news: dict[int, Vehicle | None] = {vehicle.id: vehicle for vehicle in report.vehicles}
+    news |= dict.fromkeys(report.withdrawn_vehicles)
+    if not news:
+        return
+    withdrawn_before = connection.scalars(
+        select(vehicles.c.id).where(
+            vehicles.c.flight_key == flight_key,
+            vehicles.c.id.between(min(news), max(news)),
+            vehicles.c.packed.is_(None),
+        )
+    )
+    # Traffic comes from the observations. All it takes from here is who is withdrawn.
+    for vehicle_id in (news.keys() & withdrawn_before) | set(report.withdrawn_vehicles):
+        staleness.vehicle_changed(vehicle_id)
+    rows = [
+        {
+            "id": vehicle_id,
+            "time_ns": vehicle and vehicle.time_ns,
+            "packed": vehicle and wire.pack(vehicle),
+        }
+        for vehicle_id, vehicle in news.items()
+    ]
+    _write_if_newer(connection, vehicles, flight_key, report.number, rows)
+
+
+def _write_roads(
+    connection: Connection, flight_key: int, report: Report, staleness: Staleness
+) -> None:
+    news: dict[str, Road | None] = {road.id: road for road in report.roads}
+    news |= dict.fromkeys(report.withdrawn_roads)
+    for road_id, road in news.items():
+        packed = connection.scalar(
+            select(roads.c.packed).where(roads.c.flight_key == flight_key, roads.c.id == road_id)
+        )
+        staleness.road_changed(road_id, wire.unpack(packed, Road) if packed else None, road)
+    rows = [{"id": road_id, "packed": road and wire.pack(road)} for road_id, road in news.items()]
+    _write_if_newer(connection, roads, flight_key, report.number, rows)
+
+
+def _write_if_newer(
+    connection: Connection,
+    table: Table,
+    flight_key: int,
+    number: int,
+    rows: Sequence[Mapping[str, object]],
+) -> None:
+    if rows:
+        stamped = [{"flight_key": flight_key, "number": number, **row} for row in rows]
+        connection.execute(_upsert(table), stamped)
+
+
+@cache
+def _upsert(table: Table) -> Executable:
+    statement = insert(table)
+    return statement.on_conflict_do_update(
+        index_elements=list(table.primary_key),
+        set_={each.name: statement.excluded[each.name] for each in table.c if not each.primary_key},
+        where=statement.excluded.number > table.c.number,
+    )

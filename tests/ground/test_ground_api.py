@@ -1,0 +1,197 @@
+import asyncio
+import csv
+import threading
+from dataclasses import replace
+
+import httpx
+import numpy as np
+import pytest
+
+from ground.api.app import create_app
+from ground.links import LOST_AFTER_S, Links
+from ground.metrics import Metrics
+from ground.records.aircraft import aircraft_records
+from ground.results import write_results
+from ground.store import Store
+from shared.messages import FlightEnd
+from tests.ground.builders import (
+    FLIGHT,
+    SETTINGS,
+    Car,
+    observation,
+    parcel,
+    pick,
+    report,
+    road,
+    span,
+    vehicle,
+)
+
+# 100 m are 0.001337° of longitude here.
+FIRST_SEGMENT = "8.999,47.85,9.001,47.86"
+
+
+@pytest.fixture
+def store():
+    news = report(
+        observations=[
+            observation(0, [Car(1, 10), Car(2, 150)], [span(0, 200)]),
+            observation(60, [Car(2, 40, 5.0), Car(3, 60), Car(4, 80)]),
+        ],
+        vehicles=[vehicle(1, 10), vehicle(2, 150, time_s=30.0000004, speed_mps=None)],
+        withdrawn_vehicles=[4],
+        roads=[road(0, 200)],
+    )
+    with Store(None, SETTINGS) as store:
+        store.add([parcel(news)])
+        yield store
+
+
+class Client:
+    """Asks the application directly, with no socket between."""
+
+    def __init__(self, app):
+        self._client = httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://test")
+
+    def get(self, url):
+        return asyncio.run(self._client.get(url))
+
+
+@pytest.fixture
+def client(store):
+    return Client(create_app(store, Links(), Metrics(), threading.Event()))
+
+
+def properties(client, route):
+    response = client.get(f"/api/v1/{route}")
+    assert response.headers["content-type"] == "application/geo+json"
+    return [feature["properties"] for feature in response.json()["features"]]
+
+
+@pytest.mark.parametrize("name", ["traffic", "vehicles"])
+def test_unfiltered_features_are_the_rows_of_the_result_file(client, store, tmp_path, name):
+    def cell(value):
+        return "" if value is None else str(value).lower() if value is False else str(value)
+
+    write_results(store, tmp_path)
+    rows = list(csv.DictReader((tmp_path / f"{name}.csv").read_text().splitlines()))
+    served = properties(client, name)
+    assert [{column: cell(each[column]) for column in rows[0]} for each in served] == rows
+    assert set(pick(served, "aircraft", "flight", "simulated", "georeferenced")) == {
+        ("D-ABCD", "f1", False, True)
+    }
+
+
+@pytest.mark.parametrize(
+    ("query", "expected"),
+    [
+        ("", [(0, "30"), (100, "30"), (0, "31")]),
+        ("latest=true", [(100, "30"), (0, "31")]),
+        (f"bbox={FIRST_SEGMENT}", [(0, "30"), (0, "31")]),
+        ("bbox=170,0,9.001,60", [(0, "30"), (0, "31")]),
+        ("bbox=0,0,1,1", []),
+        ("datetime=2026-05-04T07:30:59Z", [(0, "30"), (100, "30")]),
+        ("datetime=2026-05-04T07:31:00Z", [(0, "31")]),
+        ("datetime=2026-05-04T09:31:00+02:00/..", [(0, "31")]),
+        ("datetime=../2026-05-04T07:30:10Z&latest=true", [(0, "30"), (100, "30")]),
+        ("datetime=2026-05-04", [(0, "30"), (100, "30"), (0, "31")]),
+        ("datetime=9999-01-01T00:00:00Z/..", []),
+    ],
+)
+def test_traffic_is_filtered_by_place_and_time(client, query, expected):
+    rows = [each for each in properties(client, f"traffic?{query}") if each["lane"] == "all"]
+    assert [(each["from_m"], each["start"][14:16]) for each in rows] == expected
+
+
+def test_a_vehicle_is_found_by_its_place_and_by_its_published_time(client):
+    assert pick(properties(client, f"vehicles?bbox={FIRST_SEGMENT}"), "vehicle_id") == [(1,)]
+    found = properties(client, "vehicles?datetime=2026-05-04T07:30:30.000Z")
+    assert pick(found, "vehicle_id", "speed_kmh") == [(2, None)]
+
+
+def test_latest_vehicles_are_where_the_newest_observation_saw_them(client):
+    found = properties(client, "vehicles?latest=true")
+    assert pick(found, "vehicle_id", "x_m", "speed_kmh", "length_m") == [
+        (2, 500_040, 18, 4.5),
+        (3, 500_060, 72, None),
+    ]
+
+
+def test_an_aircrafts_next_flight_takes_over_even_if_its_date_is_older(client, store):
+    older = observation(-3600, [Car(9, 10)])
+    store.add([parcel(report(flight=replace(FLIGHT, id="f0"), observations=[older]))])
+    assert pick(properties(client, "vehicles?latest=true"), "flight", "vehicle_id") == [("f0", 9)]
+    assert set(pick(properties(client, "traffic"), "current")) == {(False,)}
+
+
+@pytest.mark.parametrize(
+    ("query", "named"),
+    [
+        ("bbox=1,2,3", "four numbers"),
+        ("bbox=a,b,c,d", "four numbers"),
+        ("bbox=nan,0,1,1", "four numbers"),
+        ("bbox=0,50,1,40", "south below north"),
+        ("bbox=500000,5300000,500100,5300100", "degrees"),
+        ("datetime=yesterday", "not a time"),
+        ("datetime=2026-05-05T00:00:00Z/2026-05-04T00:00:00Z", "ends before it starts"),
+        ("limit=0", "limit"),
+        ("offset=x", "offset"),
+    ],
+)
+def test_a_bad_parameter_gets_400_and_the_reason(client, query, named):
+    for route in ("traffic", "vehicles", "events", "aircraft", "roads"):
+        response = client.get(f"/api/v1/{route}?{query}")
+        assert response.status_code == 400
+        assert named in response.json()["detail"]
+
+
+def test_following_next_links_gives_every_feature_once(client):
+    url, pages = "/api/v1/traffic?limit=4", []
+    while url:
+        pages.append(client.get(url).json())
+        url = next((link["href"] for link in pages[-1]["links"] if link["rel"] == "next"), None)
+    assert pick(pages, "numberMatched", "numberReturned") == [(6, 4), (6, 2)]
+    paged = [feature["properties"] for page in pages for feature in page["features"]]
+    assert paged == properties(client, "traffic")
+
+
+def test_an_aircraft_is_at_the_centre_of_its_last_footprint(client, store):
+    (flying,) = properties(client, "aircraft")
+    assert pick([flying], "state", "link", "time", "x_m", "y_m") == [
+        ("flying", "unknown", "2026-05-04T07:31:00.000Z", 500_050, 5_300_000)
+    ]
+    assert len(flying["footprint"]["coordinates"][0]) == 5
+    store.add([parcel(report(1, end=FlightEnd()))])
+    assert pick(properties(client, "aircraft"), "state") == [("ended",)]
+
+
+def test_a_silent_link_is_lost(store):
+    links = Links()
+    links.delivery("D-ABCD", now_s=100.0)
+    links.heartbeat("D-ABCD", 3, now_s=102.0)
+    with store.snapshot() as snapshot:
+        states = [
+            next(aircraft_records(snapshot, links.all(), now_s)).values
+            for now_s in (103.0, 102.0 + LOST_AFTER_S)
+        ]
+    assert pick(states, "link", "link_age_s", "data_age_s", "backlog") == [
+        ("up", 1, 3, 3),
+        ("lost", 5, 7, 3),
+    ]
+
+
+def test_a_flight_without_georeference_is_drawn_beside_zero_zero(client, store):
+    lost = vehicle(1, origin=np.array([111.32, -222.64]))
+    store.add([parcel(report(flight=replace(FLIGHT, id="f2", crs=None), vehicles=[lost]))])
+    (found,) = client.get("/api/v1/vehicles?bbox=-1,-1,1,1").json()["features"]
+    assert found["geometry"]["coordinates"] == [0.001, -0.002]
+    assert pick([found["properties"]], "lon", "lat", "georeferenced") == [(None, None, False)]
+
+
+def test_the_service_routes_answer_and_no_page_needs_the_internet(client):
+    assert client.get("/healthz").json() == {"status": "ok"}
+    assert properties(client, "events") == []
+    routes = {f"/api/v1/{name}" for name in ("traffic", "vehicles", "events", "aircraft", "stream")}
+    assert routes <= client.get("/openapi.json").json()["paths"].keys()
+    assert client.get("/maplibre/maplibre-gl.js").status_code == 200
+    assert client.get("/docs").status_code == 404
