@@ -129,6 +129,7 @@ class Detections(Columns):
     class_index: IntColumn
     score: FloatColumn
     appearance: ByteRows  # a chip of CHIP_SHAPE, flattened
+    unchanged: FloatColumn  # correlation with the same ground in the previous frame
 
 
 @dataclass(frozen=True, eq=False)

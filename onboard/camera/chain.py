@@ -86,7 +86,9 @@ class _CameraFlight:
             corridor = road_corridor(self._roads, footprint) if self._roads else None
             area = footprint if corridor is None else corridor
             min_score = WEAK_SHARE * self._threshold
-            vehicles = find_vehicles(self._detector, picture, fix.placement, area, min_score)
+            vehicles = find_vehicles(
+                self._detector, picture, fix.placement, area, min_score, fix.previous
+            )
         with self._stopwatch.stage("register"):
             masks = still_and_road(picture, fix.placement.world_from_pixel, vehicles, corridor)
             locator.remember(fix, make_reference(features, *masks))

@@ -1,11 +1,11 @@
 """Puts each frame of a flight on the ground, also when registration fails."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 
-from onboard.camera.picture import Picture
+from onboard.camera.picture import Layer, Picture
 from onboard.camera.placement import Placement, place_after, place_alone, stated_points
 from onboard.camera.registration import MIN_MATCHES, Features, Reference, register
 from shared.arrays import Floats
@@ -24,11 +24,12 @@ class Fix:
     placement: Placement
     stated: Placement  # by the frame's own georeference or pixel size
     footprint_m: Floats
-    sd_m: float | None  # of the registration; None if there is none
+    sd_m: float | None = None  # of the registration; None if there is none
     # A plain frame that matches nothing is either spoilt or begins a new scene. The next one
     # tells: if it matches the frame before the stray, the stray was spoilt.
-    stray: bool
-    after_spoilt: bool
+    stray: bool = False
+    after_spoilt: bool = False
+    previous: Layer | None = None  # the frame registered to, mapped into this one's pixels
 
 
 class Locator:
@@ -42,11 +43,9 @@ class Locator:
         stated_m = stated_points(frame, self._crs, picture.corners)
         stated = place_alone(picture.corners, stated_m)
 
-        def fix(
-            placement: Placement, sd_m: float | None, stray: bool = False, spoilt: bool = False
-        ) -> Fix:
+        def fix(placement: Placement) -> Fix:
             footprint_m = project(placement.world_from_pixel, picture.outline)
-            return Fix(frame.time_ns, placement, stated, footprint_m, sd_m, stray, spoilt)
+            return Fix(frame.time_ns, placement, stated, footprint_m)
 
         for earlier, reference in self._earlier:
             expected = np.linalg.inv(stated.world_from_pixel) @ earlier.stated.world_from_pixel
@@ -60,24 +59,31 @@ class Locator:
                 (frame.time_ns - earlier.time_ns) / SECOND_NS if self._crs else None,
             )
             if placement:
-                return fix(placement, found.sd_m, spoilt=earlier is not self._earlier[-1][0])
+                colour = reference.features.colour
+                into_frame = found.current_from_previous @ colour.frame_from_layer
+                return replace(
+                    fix(placement),
+                    sd_m=found.sd_m,
+                    after_spoilt=earlier is not self._earlier[-1][0],
+                    previous=replace(colour, frame_from_layer=into_frame),
+                )
 
         if not self._earlier:
-            return fix(stated, None)
+            return fix(stated)
         if self._crs:
             self._notices.warn(
                 "some frames could not be registered to the one before; their speeds rest on the "
                 "georeference alone and have wider deviations"
             )
-            return fix(stated, None)
+            return fix(stated)
         if all(len(reference.corners) < 2 * MIN_MATCHES for _, reference in self._earlier):
             self._notices.warn(
                 "the ground has too little texture to register; the camera is taken to be still"
             )
             still_m = project(self._earlier[-1][0].placement.world_from_pixel, picture.corners)
-            return fix(place_alone(picture.corners, still_m), None)
+            return fix(place_alone(picture.corners, still_m))
         aside_m = stated_m + np.array([self._east_m + NEW_SCENE_GAP_M, 0.0])
-        return fix(place_alone(picture.corners, aside_m), None, stray=True)
+        return replace(fix(place_alone(picture.corners, aside_m)), stray=True)
 
     def remember(self, fix: Fix, reference: Reference) -> None:
         self._earlier = [*self._earlier[-1:], (fix, reference)] if fix.stray else [(fix, reference)]

@@ -35,6 +35,7 @@ class Features:
     """What registration needs of one frame."""
 
     def __init__(self, picture: Picture) -> None:
+        self.colour = picture.colour
         self.grey = _detail(picture.grey)
         self.thumbnail = _detail(picture.thumbnail)
 

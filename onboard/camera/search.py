@@ -4,13 +4,14 @@ import cv2
 import numpy as np
 import shapely
 
+from onboard.camera.appearance import Bodies, GroundImage, chips, unchanged
 from onboard.camera.corridor import Window, plan_windows
 from onboard.camera.detector import Detector
 from onboard.camera.picture import Layer, Picture
 from onboard.camera.placement import Placement
-from shared.arrays import Floats, Image
-from shared.coordinates import bearings_rad, left_of, project, unit_vectors
-from shared.messages import CHIP_SHAPE, Detections
+from shared.arrays import Floats
+from shared.coordinates import bearings_rad, project
+from shared.messages import Detections
 
 
 def find_vehicles(
@@ -19,12 +20,15 @@ def find_vehicles(
     placement: Placement,
     area: shapely.Geometry,
     min_score: float,
+    previous: Layer | None = None,
 ) -> Detections:
+    """`previous` is the frame before, with `frame_from_layer` leading into this frame."""
     world_from_pixel = placement.world_from_pixel
     top_edge = np.diff(project(world_from_pixel, picture.corners[:2]), axis=0)[0]
-    image_from_world = np.linalg.inv(world_from_pixel @ picture.colour.frame_from_layer)
+    image = _on_ground(picture.colour, world_from_pixel)
+    before = _on_ground(previous, world_from_pixel) if previous else None
     found = [
-        _search_window(detector, picture.colour, image_from_world, window, min_score)
+        _search_window(detector, image, window, min_score)
         for window in plan_windows(area, top_edge, detector.gsd_m)
     ]
     rows = np.vstack([np.empty((0, 7)), *found])
@@ -32,6 +36,7 @@ def find_vehicles(
     xy_m = np.ascontiguousarray(rows[:, :2])
     length_m, width_m, axis_rad, class_index, score = rows[:, 2:].T.copy()
     pixel = project(np.linalg.inv(world_from_pixel), xy_m)
+    bodies = Bodies(xy_m, axis_rad, length_m, width_m)
     return Detections(
         xy_m=xy_m,
         pixel=pixel,
@@ -41,17 +46,22 @@ def find_vehicles(
         axis_rad=axis_rad,
         class_index=class_index.astype(np.int64),
         score=score,
-        appearance=_chips(picture.colour, image_from_world, xy_m, axis_rad, length_m, width_m),
+        appearance=chips(image, bodies),
+        unchanged=unchanged(image, before, bodies),
     )
 
 
+def _on_ground(layer: Layer, world_from_pixel: Floats) -> GroundImage:
+    return GroundImage(layer.pixels, np.linalg.inv(world_from_pixel @ layer.frame_from_layer))
+
+
 def _search_window(
-    detector: Detector, image: Layer, image_from_world: Floats, window: Window, min_score: float
+    detector: Detector, image: GroundImage, window: Window, min_score: float
 ) -> Floats:
     """One row per vehicle: x, y, length, width, axis, class, score."""
     pixels = cv2.warpPerspective(
         image.pixels,
-        image_from_world @ window.world_from_window,
+        image.image_from_world @ window.world_from_window,
         window.size,
         flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
         borderValue=(128, 128, 128),
@@ -71,29 +81,3 @@ def _search_window(
     corner = boxes.centre_px + 0.5
     owned: Floats = rows[((corner >= window.core[:2]) & (corner < window.core[2:])).all(axis=1)]
     return owned
-
-
-def _chips(
-    image: Layer,
-    image_from_world: Floats,
-    xy_m: Floats,
-    axis_rad: Floats,
-    length_m: Floats,
-    width_m: Floats,
-) -> Image:
-    """Each vehicle's body as a few colours, every one the mean of four samples."""
-    rows, columns, _ = CHIP_SHAPE
-    if not len(xy_m):
-        return np.empty((0, np.prod(CHIP_SHAPE)), np.uint8)
-    along, across = (np.linspace(-0.42, 0.42, 2 * count) for count in (rows, columns))
-    axis = unit_vectors(axis_rad)
-    samples_m = (
-        xy_m[:, None, None]
-        + along[:, None, None] * (axis * length_m[:, None])[:, None, None]
-        + across[:, None] * (left_of(axis) * width_m[:, None])[:, None, None]
-    )
-    where = project(image_from_world, samples_m.reshape(-1, 2)).astype(np.float32)
-    colours = cv2.remap(image.pixels, where.reshape(len(xy_m), -1, 2), None, cv2.INTER_LINEAR)
-    means = colours.reshape(len(xy_m), rows, 2, columns, 2, 3).mean(axis=(2, 4))
-    chips: Image = means.round().astype(np.uint8).reshape(len(xy_m), -1)
-    return chips

@@ -26,7 +26,13 @@ AXIS_SD = 0.08
 LOG_CLUTTER = float(np.log(3e-4))
 STANDING_SHARE = 0.4
 WEAK_COST = 1.0
-TRIPLES_PER_DETECTION = 4
+BELIED_COST = 5.0
+CANDIDATES_PER_DETECTION = 4
+# Vehicles in one lane drive alike: to this many m/s, and the less so the further apart they are.
+LANE_SPEED_SD_MPS = 2.5
+LANE_SPEED_SD_PER_M = 0.08
+LANE_REACH_M = 50.0
+MAX_LANE_COST = 4.0
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,27 @@ class Links:
         return self.speed_cost + self.fit_cost
 
 
-def link(earlier: Look, later: Look) -> Links:
+@dataclass(frozen=True)
+class Stream:
+    """The vehicles already tracked, which tell how fast a newcomer in their lane will be."""
+
+    xy_m: Floats
+    velocity_mps: Floats
+
+    def cost(self, look: Look, rows: Ints, velocity_mps: Floats) -> Floats:
+        if not len(self.xy_m) or not len(rows):
+            return np.zeros(len(rows))
+        each, back = np.unique(rows, return_inverse=True)
+        away_m, axis = self.xy_m - look.found.xy_m[each, None], look.axis[each, None]
+        ahead_m, aside_m = (np.abs((away_m * way).sum(axis=2)) for way in (axis, left_of(axis)))
+        ahead_m[aside_m > 1.2 + 0.02 * ahead_m] = np.inf
+        leader, distance_m = ahead_m.argmin(axis=1)[back], ahead_m.min(axis=1)[back]
+        gap_mps = np.linalg.norm(velocity_mps - self.velocity_mps[leader], axis=1)
+        cost = 0.5 * (gap_mps / (LANE_SPEED_SD_MPS + LANE_SPEED_SD_PER_M * distance_m)) ** 2
+        return np.where(distance_m < LANE_REACH_M, np.minimum(cost, MAX_LANE_COST) - 1, 0.0)
+
+
+def link(earlier: Look, later: Look, stream: Stream) -> Links:
     dt = later.seconds_after(earlier)
     a, b = np.flatnonzero(earlier.unclaimed), np.flatnonzero(later.unclaimed)
     start, end = earlier.found.xy_m[a], (later.found.xy_m - later.found.drift_m)[b]
@@ -72,13 +98,15 @@ def link(earlier: Look, later: Look) -> Links:
         unlikeness(before.appearance[a], before.length_m[a], after.appearance[b], after.length_m[b])
         + np.minimum(0.5 * (1 - turn_cos[keep] ** 2) / 0.3**2, 3.0)
         + WEAK_COST * (2.0 - earlier.strong[a] - later.strong[b]) / 2
+        + BELIED_COST * later.belies_move(b, np.abs(ahead_m[keep]))
     )
-    return Links(a, b, move_m[keep], speed_cost[keep], fit_cost)
+    speed_cost = speed_cost[keep] + stream.cost(later, b, move_m[keep] / dt)
+    return Links(a, b, move_m[keep], speed_cost, fit_cost)
 
 
-def best_triples(first: Look, second: Look, third: Look) -> Ints:
+def best_triples(first: Look, second: Look, third: Look, stream: Stream) -> Ints:
     """Rows (n, 3) of the detections in three looks that are best explained as one vehicle each."""
-    into, onward = link(first, second), link(second, third)
+    into, onward = link(first, second, stream), link(second, third, stream)
     i, o = _join(into.later, onward.earlier)
     rows = np.column_stack([into.earlier[i], into.later[i], onward.later[o]])
     dt_in, dt_on = second.seconds_after(first), third.seconds_after(second)
@@ -94,17 +122,28 @@ def best_triples(first: Look, second: Look, third: Look) -> Ints:
     cost = into.cost[i] + third_cost
     strong = first.strong[rows[:, 0]] | second.strong[rows[:, 1]] | third.strong[rows[:, 2]]
     plausible = strong & (third_cost < 0) & (into.cost[i] < 1) & (onward.cost[o] < 1) & (cost < -4)
-    rows, cost = rows[plausible], cost[plausible]
+    triples, cost = _best_few(rows[plausible], cost[plausible])
+    if not len(triples):
+        return triples
+    # Newcomers have had only two looks. They compete as pairs, or a false triple would take them.
+    likely = onward.cost < 0
+    nobody = -1 - np.arange(likely.sum())
+    pairs = np.column_stack([nobody, onward.earlier[likely], onward.later[likely]])
+    pairs, pair_cost = _best_few(pairs, onward.cost[likely])
+    chosen = cheapest_disjoint(np.vstack([triples, pairs]), np.r_[cost, pair_cost])
+    return chosen[chosen[:, 0] >= 0]
 
+
+def _best_few(rows: Ints, cost: Floats) -> tuple[Ints, Floats]:
     order = np.lexsort((cost, rows[:, 1]))
     rank = np.arange(len(order)) - np.searchsorted(rows[order, 1], rows[order, 1])
-    best = order[rank < TRIPLES_PER_DETECTION]
-    return cheapest_disjoint(rows[best], cost[best])
+    best = order[rank < CANDIDATES_PER_DETECTION]
+    return rows[best], cost[best]
 
 
-def best_pairs(first: Look, second: Look) -> Ints:
+def best_pairs(first: Look, second: Look, stream: Stream) -> Ints:
     """Rows (n, 2) of the strong detections that are one vehicle, where no third look can tell."""
-    links = link(first, second)
+    links = link(first, second, stream)
     sure = first.strong[links.earlier] & second.strong[links.later] & (links.cost < -1)
     return cheapest_disjoint(np.column_stack([links.earlier, links.later])[sure], links.cost[sure])
 

@@ -1,20 +1,30 @@
 """What a track's sightings say about the vehicle as a whole."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from onboard.fusion.look import CENTRE_SD_M
 from onboard.fusion.track import CREEP_MPS, Step, Track
+from onboard.roads.flow import Flow
 from shared.arrays import Floats
-from shared.coordinates import unit_vectors
+from shared.coordinates import left_of, unit_vectors
 from shared.messages import VEHICLE_CLASSES
 
-# A parked car's roof wanders by this much through parallax as the aircraft passes.
-MOVED_M = 2.5
-# Steady motion along its own axis is evidence that a roof vent cannot give.
-MOVING_SCORE_SHARE = 0.6
-STANDING_SCORE_SHARE = 0.85
+# A vehicle has moved if it once went this fast along its own axis for about this long.
+SPURT_MPS = 0.6
+SPURT_S = 2.5
+MIN_SPURT_M = 0.6
+LENGTH_JITTER = 0.1
+MAX_SKEW = 0.25
+# What seems to slide faster than this without driving is high above the road: most likely a roof.
+MAX_STANDING_DRIFT_MPS = 0.45
+# Mean score that a track needs, as a share of the detector's threshold. Driving is evidence that
+# a roof vent cannot give, while a short or sliding track has only its score to vouch for it.
+MOVING_SCORE_SHARE = 0.8
+STANDING_SCORE_SHARE = 1.0
+DOUBTFUL_SCORE_SHARE = 1.2
 # Parallax of the roof and what registration leaves, which no number of frames averages away.
 SPEED_FLOOR_MPS = 0.1
 SCALE_SD = 0.004
@@ -33,6 +43,10 @@ class History:
     moved: bool
     credible: bool  # a vehicle, and not a false alarm that repeats
     standing_speed: tuple[float, float] | None  # m/s and deviation, if it was seen to stand
+
+    @cached_property
+    def way(self) -> Flow:
+        return Flow.along(self.track.id, self.xy_m, self.steps[0].look.index)
 
     def speed(self, step: Step) -> tuple[float, float]:
         """Speed and its deviation in m/s at one step; NaN from a single sighting."""
@@ -88,8 +102,14 @@ def review(track: Track) -> History:
     length = _weighted_median(length_m, weight)
 
     whole = cut == 0 if (cut == 0).sum() >= 3 else np.ones(len(cut), bool)
-    moved = track.forgotten_motion or _has_moved(steady_m[whole], seconds[whole], length)
+    moved = track.forgotten_motion or _has_moved(
+        steady_m[whole], axis_rad[whole], seconds[whole], length
+    )
     standing = not moved and len(seen) > 1
+    ahead, aside = (
+        _trend(steady_m[whole] @ way, seconds[whole]) if standing else (0.0, 0.0)
+        for way in (axis, left_of(axis))
+    )
     return History(
         track=track,
         steps=steps,
@@ -102,30 +122,40 @@ def review(track: Track) -> History:
             np.bincount(class_index.astype(int), weight, len(VEHICLE_CLASSES)).argmax()
         ),
         moved=moved,
-        credible=_is_credible(track, score, moved),
-        standing_speed=_trend(steady_m[whole] @ axis, seconds[whole]) if standing else None,
+        credible=_is_credible(track, score, moved, np.hypot(ahead[0], aside[0])),
+        standing_speed=ahead if standing else None,
     )
 
 
-def _has_moved(xy_m: Floats, seconds: Floats, length_m: float) -> bool:
+def _has_moved(xy_m: Floats, axis_rad: Floats, seconds: Floats, length_m: float) -> bool:
+    """Whether it drove. Parallax moves things too, but slowly, steadily and in any direction."""
     if len(xy_m) < 2:
         return False
     if len(xy_m) >= 6:  # one stray sighting is no journey
         xy_m = np.median([xy_m[:-2], xy_m[1:-1], xy_m[2:]], axis=0)
-        seconds = seconds[1:-1]
-    way_m = float(np.linalg.norm(xy_m - xy_m[0], axis=1).max()) - 0.1 * length_m
-    return way_m > MOVED_M or way_m > max(0.5, 0.5 * (seconds[-1] - seconds[0]))
+        axis_rad, seconds = axis_rad[1:-1], seconds[1:-1]
+    later = np.minimum(np.searchsorted(seconds, seconds[:-1] + SPURT_S), len(seconds) - 1)
+    move_m, axis = xy_m[later] - xy_m[:-1], unit_vectors(axis_rad[:-1])
+    ahead_m, aside_m = (np.abs((move_m * way).sum(axis=1)) for way in (axis, left_of(axis)))
+    needed_m = np.maximum(SPURT_MPS * (seconds[later] - seconds[:-1]), MIN_SPURT_M)
+    spurt = (ahead_m > needed_m + LENGTH_JITTER * length_m) & (aside_m < 0.5 * ahead_m)
+    if (spurt & (ahead_m > 3 * needed_m)).any():
+        return True
+    # At a crawl only the heading tells driving from parallax, and it needs the whole way.
+    net_m = xy_m[-1] - xy_m[0]
+    skew_m = np.abs(left_of(axis) @ net_m).mean()
+    return bool(spurt.any() and skew_m < MAX_SKEW * np.hypot(*net_m) + CENTRE_SD_M)
 
 
-def _is_credible(track: Track, score_share: Floats, moved: bool) -> bool:
-    if moved and len(score_share) > 2:
-        return bool(score_share.mean() >= MOVING_SCORE_SHARE)
-    # What stands should be found in every frame that shows its place; a miss scores nothing.
+def _is_credible(track: Track, score_share: Floats, moved: bool, drift_mps: float) -> bool:
+    """A miss in a frame that shows the vehicle's place scores nothing."""
     missed = sum(step.row is None and bool(step.look.shows(step.xy_m)) for step in track.steps)
-    if len(score_share) == 2 and not moved and missed == 0 and len(track.steps) == 2:
-        return bool(score_share.mean() >= 1.2)
-    chances = len(score_share) + min(missed, len(score_share) + 2)
-    return bool(score_share.sum() / chances >= STANDING_SCORE_SHARE)
+    seen = len(score_share)
+    # A vehicle that was seen often and then hidden, by a bridge or a tree, is none the less real.
+    mean = score_share.sum() / (seen + min(missed, 2 + seen // 4))
+    if seen <= 2 or (not moved and drift_mps > MAX_STANDING_DRIFT_MPS):
+        return bool(mean >= DOUBTFUL_SCORE_SHARE)
+    return bool(mean >= (MOVING_SCORE_SHARE if moved else STANDING_SCORE_SHARE))
 
 
 def _trend(along_m: Floats, seconds: Floats) -> tuple[float, float]:

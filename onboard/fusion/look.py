@@ -21,6 +21,10 @@ EDGE_M = 2.0
 # Chips of one vehicle differ by less than this many grey levels (RMS), those of two by more.
 SAME_CHIP_RMS = 27.0
 CHIP_RMS_PER_COST = 8.0
+# Ground that a vehicle has just driven onto correlates less than this with the frame before: the
+# first figure if it has hardly moved, the second if by its own length.
+MAX_UNCHANGED = (0.97, 0.6)
+MIN_TELLING_MOVE_M = 1.0
 
 
 class Look:
@@ -49,6 +53,11 @@ class Look:
 
     def seconds_after(self, other: "Look") -> float:
         return (self.time_ns - other.time_ns) / SECOND_NS
+
+    def belies_move(self, rows: AnyArray, move_m: Floats) -> AnyArray:
+        """Whether these detections lay there already, and so cannot have come this far."""
+        limit = np.interp(move_m / self.found.length_m[rows], (0, 1), MAX_UNCHANGED)
+        return np.asarray((move_m > MIN_TELLING_MOVE_M) & (self.found.unchanged[rows] > limit))
 
     def drift_at(self, xy_m: Floats) -> Floats:
         """The drift at the nearest detection; it varies slowly over a frame."""

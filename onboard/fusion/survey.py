@@ -1,11 +1,14 @@
 """What the recent tracks say about the roads in view: their lanes, and who queues on them."""
 
+from itertools import compress
+
 import numpy as np
 import shapely
 
+from onboard.fusion.files import IN_LINE_M
 from onboard.fusion.history import History
 from onboard.fusion.observing import place
-from onboard.fusion.queues import IN_LINE_M, find_queued
+from onboard.fusion.queues import find_queued
 from onboard.roads.derived import DerivedRoads
 from onboard.roads.flow import Flow
 from onboard.roads.lanes import Carriageway, fit_carriageways, nominal_carriageways, stated_lanes
@@ -13,8 +16,7 @@ from shared.arrays import Floats
 from shared.roads.line import RoadLine
 from shared.roads.network import RoadNetwork
 
-# The newest ways are evidence enough, and the cost of a survey stays bounded under a long hover.
-MAX_WAYS = 400
+EVIDENCE_BEYOND_M = 50.0
 # Nobody parks on a road this fast.
 NO_PARKING_KMH = 70.0
 _ALIGNED_COS = np.cos(np.radians(20))
@@ -30,15 +32,18 @@ class Survey:
 
     def update(self, histories: list[History], area: shapely.Geometry) -> list[str]:
         """Takes in the tracks so far, and returns the ids of derived roads that they refute."""
-        moved = [history for history in histories if history.moved][-MAX_WAYS:]
-        driven = [Flow.along(history.track.id, history.xy_m) for history in moved]
+        around = area.buffer(EVIDENCE_BEYOND_M, quad_segs=1)
+        ends_m = np.array([each.xy_m[[0, -1]] for each in histories]).reshape(-1, 2, 2)
+        near = shapely.contains_xy(around, ends_m[..., 0], ends_m[..., 1]).any(axis=1)
+        histories = list(compress(histories, near))
+        driven = [history.way for history in histories if history.moved]
         self.queued = find_queued(histories, Flow.joined(driven), self._drive_on_right)
         waiting = [
             Flow.standing(history.track.id, history.xy_m[-1], heading)
             for history in histories
             if (heading := self.queued.get(history.track.id)) is not None and heading.any()
         ]
-        flow = Flow.joined(driven + waiting)
+        flow = Flow.joined(driven + waiting).thinned()
         refuted = self._roads.retrace(flow) if isinstance(self._roads, DerivedRoads) else []
 
         self._fitted = {}

@@ -6,8 +6,10 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from onboard.fusion.births import (
+    BELIED_COST,
     LOG_CLUTTER,
     WEAK_COST,
+    Stream,
     best_pairs,
     best_triples,
     gaussian_cost,
@@ -46,8 +48,9 @@ class Tracker:
 
     def finish(self) -> list[Track]:
         """Ends all tracks, and returns the short ones that the last looks still held."""
+        born = [track for _ in range(len(self._waiting)) for track in self._expire()]
         self.active = []
-        return [track for _ in range(len(self._waiting)) for track in self._expire()]
+        return born
 
     def _continue_tracks(self, look: Look) -> None:
         if not self.active:
@@ -62,11 +65,17 @@ class Tracker:
     def _start_triples(self) -> list[Track]:
         looks = self._waiting[-3:]
         born = []
-        for rows in best_triples(*looks).tolist():
+        for rows in best_triples(looks[0], looks[1], looks[2], self._stream(looks[2])).tolist():
             seen = dict(zip(looks, rows, strict=True))
             if all(look.unclaimed[row] for look, row in seen.items()):
                 born.append(self._start(self._reach_back(seen), until=looks[-1]))
         return born
+
+    def _stream(self, look: Look) -> Stream:
+        steps = [step for track in self.active if (step := track.step_at(look))]
+        return Stream(
+            np.array([step.xy_m for step in steps]), np.array([step.state[2:] for step in steps])
+        )
 
     def _reach_back(self, seen: dict[Look, int]) -> dict[Look, int]:
         """Adds the earlier sightings that a missed frame kept from starting a track."""
@@ -95,7 +104,7 @@ class Tracker:
         born = [
             self._start({look: a, after: b}, until=after)
             for after in following
-            for a, b in best_pairs(look, after).tolist()
+            for a, b in best_pairs(look, after, self._stream(after)).tolist()
         ]
         neighbours = [*following, *filter(None, [self._expired])]
         for row in np.flatnonzero(look.unclaimed & look.strong).tolist():
@@ -125,6 +134,8 @@ def _assignment_costs(tracks: list[Track], look: Look) -> Floats:
     t, d = np.nonzero((miss_m**2).sum(axis=2) < GATE_SD**2 * variance)
     chips, length_m = np.array([each.chip for each in tracks]), [each.length_m for each in tracks]
     turn_cos = (np.array([track.axis for track in tracks])[t] * look.axis[d]).sum(axis=1)
+    last_m = np.array([track.steps[-1].xy_m for track in tracks])
+    move_m = np.linalg.norm(found.xy_m[d] - found.drift_m[d] - last_m[t], axis=1)
     cost = np.zeros(miss_m.shape[:2])
     cost[t, d] = (
         gaussian_cost(miss_m[t, d], spread[t] + look.noise[d])
@@ -132,6 +143,7 @@ def _assignment_costs(tracks: list[Track], look: Look) -> Floats:
         + unlikeness(chips[t], np.array(length_m)[t], found.appearance[d], found.length_m[d])
         + np.minimum(0.5 * (1 - turn_cos**2) / 0.3**2, 2.0)
         + WEAK_COST * ~look.strong[d]
+        + BELIED_COST * look.belies_move(d, move_m)
     )
     return np.minimum(cost, 0)
 

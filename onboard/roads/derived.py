@@ -35,7 +35,7 @@ class DerivedRoads:
         if len(flow):
             extent = shapely.box(*flow.xy_m.min(axis=0) - 1, *flow.xy_m.max(axis=0) + 1)
             for line in self._fixed.near(extent):
-                taken |= belongs_to(line, (line.road.width_m or 0) / 2, flow)
+                taken |= belongs_to(line, (line.road.width_m or 0) / 2, flow.xy_m, flow.heading)
         old, self._drafts = self._drafts, {}
         for trace in trace_carriageways(flow, taken):
             line = self._named(trace, old)
@@ -60,10 +60,10 @@ class DerivedRoads:
         line, best = RoadLine(road), (0, "", 0.0)
         for name, draft in old.items():
             along_m = np.arange(draft.start_m, draft.end_m, 4.0)
-            probes = Flow(*draft.at(along_m), np.zeros(len(along_m), np.int64))
-            shared = belongs_to(line, trace.lanes.half_m, probes)
+            xy_m, heading = draft.at(along_m)
+            shared = belongs_to(line, trace.lanes.half_m, xy_m, heading)
             if shared.mean() >= SAME_ROAD_SHARE and shared.sum() > best[0]:
-                shifts_m = along_m[shared] - line.locate(probes.xy_m[shared]).along_m
+                shifts_m = along_m[shared] - line.locate(xy_m[shared]).along_m
                 best = (int(shared.sum()), name, float(np.median(shifts_m)))
         _, name, start_m = best
         old.pop(name, None)

@@ -7,11 +7,15 @@ import numpy as np
 
 from shared.arrays import Bools, Floats, Ints
 from shared.columns import Columns
+from shared.coordinates import bearings_rad
 from shared.roads.line import RoadLine
 
 SAMPLE_SPACING_M = 2.0
 # Headings come from chords this long, which the scatter of a centre hardly turns.
 CHORD_M = 6.0
+# So many vehicles show the lanes of a square this large; more would only cost time.
+CELL_M = 12.0
+VEHICLES_PER_CELL = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,20 +25,31 @@ class Flow(Columns):
     xy_m: Floats
     heading: Floats
     vehicle: Ints
+    look: Floats  # when the vehicle was there, as a fractional look number; NaN if it stood
 
-    def within(self, line: RoadLine, reach_m: float) -> Bools:
-        """A quick first cut: the samples in the line's bounding box, grown by `reach_m`."""
-        west, south, east, north = line.geometry.bounds
-        low, high = (west - reach_m, south - reach_m), (east + reach_m, north + reach_m)
-        return np.asarray(((self.xy_m > low) & (self.xy_m < high)).all(axis=1))
+    def thinned(self) -> Self:
+        """In each cell and for each rough heading, the samples of the latest few vehicles."""
+        cell = self.cells(CELL_M, np.pi / 2)
+        order = np.lexsort((-self.vehicle, cell))
+        cell, vehicle = cell[order], self.vehicle[order]
+        number = np.cumsum(np.diff(vehicle, prepend=-1) != 0)
+        rank = number - number[np.searchsorted(cell, cell)]
+        return self.take(np.sort(order[rank < VEHICLES_PER_CELL]))
+
+    def cells(self, size_m: float, sector_rad: float) -> Ints:
+        """A number for each sample that those with the same square and heading sector share."""
+        east, north = (self.xy_m // size_m).astype(np.int64).T
+        sector = (bearings_rad(self.heading) % (2 * np.pi) // sector_rad).astype(np.int64)
+        return np.asarray((east << 36) + (north << 8) + sector)
 
     @classmethod
-    def along(cls, vehicle: int, way_m: Floats) -> Self:
-        kept = [way_m[0]]
-        for point in way_m[1:]:  # while a vehicle waits, its centre only jitters
-            if np.hypot(*(point - kept[-1])) >= SAMPLE_SPACING_M:
-                kept.append(point)
-        points = np.array(kept)
+    def along(cls, vehicle: int, way_m: Floats, first_look: int) -> Self:
+        """`way_m` has one point for each look."""
+        places, kept = (way_m @ (1, 1j)).tolist(), [0]
+        for index, place in enumerate(places):  # while a vehicle waits, its centre only jitters
+            if abs(place - places[kept[-1]]) >= SAMPLE_SPACING_M:
+                kept.append(index)
+        points = way_m[kept]
         chainage_m = np.r_[0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()]
         along_m = np.arange(0, chainage_m[-1], SAMPLE_SPACING_M)
 
@@ -43,14 +58,17 @@ class Flow(Columns):
 
         chord = at(along_m + CHORD_M / 2) - at(along_m - CHORD_M / 2)
         heading = chord / np.maximum(np.linalg.norm(chord, axis=1, keepdims=True), 1e-9)
-        return cls(at(along_m), heading, np.full(len(along_m), vehicle))
+        look = first_look + np.interp(along_m, chainage_m, kept)
+        return cls(at(along_m), heading, np.full(len(along_m), vehicle), look)
 
     @classmethod
     def standing(cls, vehicle: int, xy_m: Floats, heading: Floats) -> Self:
         """A queued vehicle vouches for the lane under it and the gaps before and behind."""
-        along_m = SAMPLE_SPACING_M * np.arange(-2, 3)
-        points = xy_m + np.outer(along_m, heading)
-        return cls(points, np.tile(heading, (len(points), 1)), np.full(len(points), vehicle))
+        points = xy_m + np.outer(SAMPLE_SPACING_M * np.arange(-2, 3), heading)
+        count = len(points)
+        return cls(
+            points, np.tile(heading, (count, 1)), np.full(count, vehicle), np.full(count, np.nan)
+        )
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
@@ -58,4 +76,27 @@ class Flow(Columns):
             np.vstack([np.empty((0, 2)), *(part.xy_m for part in parts)]),
             np.vstack([np.empty((0, 2)), *(part.heading for part in parts)]),
             np.concatenate([np.empty(0, np.int64), *(part.vehicle for part in parts)]),
+            np.concatenate([np.empty(0), *(part.look for part in parts)]),
         )
+
+
+def runs_along(
+    line: RoadLine, reach_m: float, xy_m: Floats, heading: Floats
+) -> tuple[Floats, Floats]:
+    """For each point, its offset to the left of the line and the cosine of its heading to it.
+
+    Both are NaN for points that are not beside the line and within `reach_m`.
+    """
+    west, south, east, north = line.geometry.bounds
+    low, high = (west - reach_m, south - reach_m), (east + reach_m, north + reach_m)
+    near = np.flatnonzero(((xy_m > low) & (xy_m < high)).all(axis=1))
+    places = line.locate(xy_m[near])
+    beside: Bools = (
+        (np.abs(places.left_m) < reach_m)
+        & (places.along_m > line.start_m - SAMPLE_SPACING_M)
+        & (places.along_m < line.end_m + SAMPLE_SPACING_M)
+    )
+    left_m, cos = np.full((2, len(xy_m)), np.nan)
+    left_m[near[beside]] = places.left_m[beside]
+    cos[near[beside]] = (places.tangent * heading[near]).sum(axis=1)[beside]
+    return left_m, cos

@@ -6,14 +6,18 @@ A mapped line is often metres off and seldom states its lanes rightly, so traffi
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import find_peaks
 
-from onboard.roads.flow import Flow
+from onboard.roads.flow import Flow, runs_along
 from shared.arrays import Floats, Ints
 from shared.messages import Direction, Road
 from shared.roads.line import RoadLine
 from shared.roads.network import LANE_WIDTH_M, reach_m
 
-_LANE_WIDTHS_M = np.linspace(2.9, 3.9, 21)
+MIN_LANE_WIDTH_M = 2.5
+LANE_KEEPING_SD_M = 0.45
+_BIN_M = 0.1
 # A lane must carry this share of the busiest lane's traffic; more, to overrule a road file.
 MIN_LANE_SHARE = 0.06
 MIN_EXTRA_LANE_SHARE = 0.3
@@ -67,7 +71,9 @@ def nominal_carriageways(line: RoadLine, drive_on_right: bool) -> list[Carriagew
         kerb_side = -1 if (direction == "forward") == drive_on_right else 1
         lane_m = LANE_WIDTH_M
         if road.width_m:
-            lane_m = float(np.clip(road.width_m / count / len(road.directions), 2.5, 3.75))
+            lane_m = float(
+                np.clip(road.width_m / count / len(road.directions), MIN_LANE_WIDTH_M, 3.75)
+            )
         centre_m = 0.0 if road.oneway or road.lanes == 1 else kerb_side * count * lane_m / 2
         carriageways.append(Carriageway(line, direction, Lanes(count, centre_m, lane_m), kerb_side))
     return carriageways
@@ -77,16 +83,8 @@ def fit_carriageways(nominal: list[Carriageway], flow: Flow) -> list[Carriageway
     """Gives each sample of the flow to the nearest carriageway that runs its way, and fits them."""
     offsets_m = np.full((len(nominal), len(flow)), np.nan, np.float32)
     for index, way in enumerate(nominal):
-        reach = reach_m(way.line.road)
-        near = np.flatnonzero(flow.within(way.line, reach))
-        places = way.line.locate(flow.xy_m[near])
-        on_it = (
-            (way.sign * (places.tangent * flow.heading[near]).sum(axis=1) > _ALIGNED_COS)
-            & (np.abs(places.left_m) < reach)
-            & (places.along_m >= way.line.start_m)
-            & (places.along_m <= way.line.end_m)
-        )
-        offsets_m[index, near[on_it]] = places.left_m[on_it]
+        left_m, cos = runs_along(way.line, reach_m(way.line.road), flow.xy_m, flow.heading)
+        offsets_m[index] = np.where(way.sign * cos > _ALIGNED_COS, left_m, np.nan)
     if not offsets_m.size:
         return nominal
     centres_m, halves_m = np.array([(way.lanes.centre_m, way.lanes.half_m) for way in nominal]).T
@@ -103,30 +101,35 @@ def fit_carriageways(nominal: list[Carriageway], flow: Flow) -> list[Carriageway
 
 
 def fit_lanes(left_m: Floats, stated: Lanes | None = None) -> Lanes:
-    """Lays a comb of lanes over the offsets at which vehicles drive."""
-    usual_m = stated.width_m if stated else 3.4
-    waves = np.exp(2j * np.pi * left_m[:: len(left_m) // 500 + 1] / _LANE_WIDTHS_M[:, None])
-    beat = waves.mean(axis=1)
-    best = (np.abs(beat) - 0.3 * (_LANE_WIDTHS_M - usual_m) ** 2).argmax()
-    width_m = float(_LANE_WIDTHS_M[best])
-    phase_m = float(np.angle(beat[best])) / (2 * np.pi) * width_m
-
-    tooth = np.round((left_m - phase_m) / width_m).astype(int)
-    use = np.bincount(tooth - tooth.min())
-    low, high = _used_range(use, MIN_LANE_SHARE)
-    if stated and high - low >= stated.count:
-        low, high = _used_range(use, MIN_EXTRA_LANE_SHARE)
-    count = max(high - low + 1, stated.count if stated else 1)
+    """The lanes that account for the offsets at which vehicles drive."""
+    used_m = lane_centres(left_m, MIN_LANE_SHARE)
+    if stated and _lanes_spanned(used_m) > stated.count:
+        used_m = lane_centres(left_m, MIN_EXTRA_LANE_SHARE)
+    used = _lanes_spanned(used_m)
+    width_m = stated.width_m if stated else LANE_WIDTH_M
+    if used > 1:
+        width_m = float(np.ptp(used_m)) / (used - 1)
+    middle_m = float(used_m[0] + used_m[-1]) / 2
+    if stated is None or stated.count <= used:
+        return Lanes(used, middle_m, width_m)
     # Lanes that the file states and nobody uses lie where they best agree with the file.
-    firsts = tooth.min() + np.arange(high - count + 1, low + 1)
-    centres_m = phase_m + (firsts + (count - 1) / 2) * width_m
-    nearest = np.abs(centres_m - (stated.centre_m if stated else 0)).argmin()
-    return Lanes(count, float(centres_m[nearest]), width_m)
+    unused = stated.count - used
+    centres_m = middle_m + (np.arange(unused + 1) - unused / 2) * width_m
+    return Lanes(
+        stated.count, float(centres_m[np.abs(centres_m - stated.centre_m).argmin()]), width_m
+    )
 
 
-def _used_range(use: Ints, share: float) -> tuple[int, int]:
-    """The lanes around the busiest, across at most one unused lane at a time."""
-    used = np.flatnonzero(use >= share * use.max())
-    groups = np.split(used, np.flatnonzero(np.diff(used) > 2) + 1)
-    group = next(group for group in groups if use.argmax() in group)
-    return int(group[0]), int(group[-1])
+def lane_centres(left_m: Floats, share: float = MIN_LANE_SHARE) -> Floats:
+    """The busiest offset and the busy ones beside it, across at most one unused lane at a time."""
+    origin_m = left_m.min() - 2
+    bins = np.round((left_m - origin_m) / _BIN_M).astype(int)
+    counts = np.bincount(bins, minlength=bins.max() + 20).astype(float)
+    use = gaussian_filter1d(counts, LANE_KEEPING_SD_M / _BIN_M, mode="constant")
+    peaks, _ = find_peaks(use, prominence=share * use.max(), distance=MIN_LANE_WIDTH_M / _BIN_M)
+    groups = np.split(peaks, np.flatnonzero(np.diff(peaks) * _BIN_M > 2.4 * LANE_WIDTH_M) + 1)
+    return np.asarray(origin_m + _BIN_M * max(groups, key=lambda group: use[group].max()))
+
+
+def _lanes_spanned(centres_m: Floats) -> int:
+    return 1 + int(np.maximum(np.round(np.diff(centres_m) / LANE_WIDTH_M), 1).sum())

@@ -12,7 +12,7 @@ import shapely
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial import KDTree
 
-from onboard.roads.flow import Flow
+from onboard.roads.flow import Flow, runs_along
 from onboard.roads.lanes import Lanes, fit_lanes
 from shared.arrays import Bools, Floats
 from shared.coordinates import left_of
@@ -40,16 +40,8 @@ class Trace:
     lanes: Lanes
 
 
-def belongs_to(line: RoadLine, half_width_m: float, flow: Flow) -> Bools:
-    near = flow.within(line, half_width_m + BELONGS_M)
-    places = line.locate(flow.xy_m[near])
-    near[near] = (
-        (np.abs(places.left_m) < half_width_m + BELONGS_M)
-        & (places.along_m > line.start_m - STEP_M / 2)
-        & (places.along_m < line.end_m + STEP_M / 2)
-        & ((places.tangent * flow.heading[near]).sum(axis=1) > _BELONGS_COS)
-    )
-    return near
+def belongs_to(line: RoadLine, half_width_m: float, xy_m: Floats, heading: Floats) -> Bools:
+    return runs_along(line, half_width_m + BELONGS_M, xy_m, heading)[1] > _BELONGS_COS
 
 
 def trace_carriageways(flow: Flow, taken: Bools) -> list[Trace]:
@@ -65,7 +57,8 @@ def trace_carriageways(flow: Flow, taken: Bools) -> list[Trace]:
         tried[used] = True
         if trace:
             traces.append(trace)
-            free &= ~belongs_to(RoadLine(Road("", trace.points)), trace.lanes.half_m, flow)
+            line = RoadLine(Road("", trace.points))
+            free &= ~belongs_to(line, trace.lanes.half_m, flow.xy_m, flow.heading)
             free[used] = False
             tried |= ~free
     return traces
@@ -73,10 +66,8 @@ def trace_carriageways(flow: Flow, taken: Bools) -> list[Trace]:
 
 def _busyness(flow: Flow) -> Floats:
     """How many samples share each one's neighbourhood and rough heading."""
-    sector = np.round(np.arctan2(*flow.heading.T) / np.radians(20))
-    cells = np.column_stack([flow.xy_m // 10, sector]).astype(np.int64)
-    keys = (cells - cells.min(axis=0)) @ (1 << 40, 1 << 8, 1)
-    _, cell, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    cells = flow.cells(10.0, np.radians(20))
+    _, cell, counts = np.unique(cells, return_inverse=True, return_counts=True)
     return counts[cell].astype(float)
 
 
@@ -147,10 +138,10 @@ def _straightened(points: Floats, flow: Flow) -> Floats:
     slope = np.diff(left_m)[same] / np.diff(along_m)[same]
     chainage_m = np.r_[0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()]
     middle_m = ((along_m[1:] + along_m[:-1]) / 2)[same]
-    slopes = np.zeros(len(points) - 1)
-    for leg in range(len(slopes)):
-        near = slope[np.abs(middle_m - chainage_m[leg : leg + 2].mean()) < STEP_M]
-        slopes[leg] = _median(near) if len(near) else 0.0
+    slope, middle_m = slope[middle_m.argsort()], np.sort(middle_m)
+    centres_m = (chainage_m[1:] + chainage_m[:-1]) / 2
+    starts, ends = (np.searchsorted(middle_m, centres_m + side * STEP_M) for side in (-1, 1))
+    slopes = [_median(slope[a:b]) if b > a else 0.0 for a, b in zip(starts, ends, strict=True)]
     drift_m = np.r_[0, (slopes * np.diff(chainage_m)).cumsum()]
     return _smoothed(points + (drift_m - np.median(drift_m))[:, None] * _normals(points))
 

@@ -1,13 +1,18 @@
 """Linear referencing on one road."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 
-from shared.arrays import Floats
+from shared.arrays import Floats, Ints
 from shared.coordinates import left_of
 from shared.messages import Road
+
+_MARK_SPACING_M = 4.0
+_MAX_MARKS = 100_000
 
 
 @dataclass(frozen=True)
@@ -35,15 +40,30 @@ class RoadLine:
         self.end_m = float(self._chainage_m[-1])
 
     def locate(self, xy: Floats) -> Places:
-        along_m = self.start_m + shapely.line_locate_point(self.geometry, shapely.points(xy))
-        foot, tangent = self.at(along_m)
-        away = xy - foot
-        beyond = (along_m <= self.start_m) | (along_m >= self.end_m - 1e-6)
-        along_m = along_m + beyond * (away * tangent).sum(axis=1)
-        sideways_m = (away * left_of(tangent)).sum(axis=1)
-        # Outside a corner the foot is the vertex, and the way to it is not square to either leg.
-        distance_m = np.copysign(np.linalg.norm(away, axis=1), sideways_m)
-        return Places(along_m, np.where(beyond, sideways_m, distance_m), tangent)
+        """Each point's place by the nearest point of the line."""
+        tree, leg_of_mark = self._marks
+        nearest = leg_of_mark[tree.query(xy)[1]]
+        legs = np.clip(nearest[:, None] + (-1, 0, 1), 0, len(self._tangents) - 1)
+        away, tangents = xy[:, None] - self._points[legs], self._tangents[legs]
+        ahead_m = np.einsum("nki,nki->nk", away, tangents)
+        left_m = tangents[..., 0] * away[..., 1] - tangents[..., 1] * away[..., 0]
+        past_m = ahead_m - np.clip(ahead_m, 0, np.diff(self._chainage_m)[legs])
+        best = np.arange(len(xy)), (left_m**2 + past_m**2).argmin(axis=1)
+        leg, ahead_m, left_m, past_m = legs[best], ahead_m[best], left_m[best], past_m[best]
+        beyond = np.where(past_m < 0, leg == 0, leg == len(self._tangents) - 1)
+        # Outside a corner the nearest point is the vertex, and the way to it is not square.
+        past_m = np.where(beyond, 0.0, past_m)
+        along_m = self._chainage_m[leg] + ahead_m - past_m
+        return Places(along_m, np.copysign(np.hypot(left_m, past_m), left_m), self._tangents[leg])
+
+    @cached_property
+    def _marks(self) -> tuple[KDTree, Ints]:
+        """An index of points that lie close together along the line, and the leg of each."""
+        middles_m = (self._chainage_m[1:] + self._chainage_m[:-1]) / 2
+        spacing_m = max(_MARK_SPACING_M, (self.end_m - self.start_m) / _MAX_MARKS)
+        along_m = np.r_[np.arange(self.start_m, self.end_m, spacing_m), middles_m]
+        legs = np.searchsorted(self._chainage_m[1:-1], along_m, side="right")
+        return KDTree(self.at(along_m)[0]), legs
 
     def at(self, along_m: Floats) -> tuple[Floats, Floats]:
         """Points and unit tangents at these chainages."""

@@ -1,0 +1,72 @@
+"""What a vehicle looks like, and whether the same ground looked like that a frame earlier."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from shared.arrays import AnyArray, Floats, Image
+from shared.coordinates import left_of, project, unit_vectors
+from shared.messages import CHIP_SHAPE
+
+# A chip stays just inside the body, so that the road under a moving vehicle does not enter it.
+_CHIP_SHARE = 0.84
+# The comparison takes in the outline too, which is all that a plain white roof has to show.
+_OUTLINE_SHARE = (1.25, 1.5)
+_OUTLINE_SAMPLES = (20, 8)
+
+
+@dataclass(frozen=True)
+class GroundImage:
+    pixels: Image
+    image_from_world: Floats
+
+
+@dataclass(frozen=True)
+class Bodies:
+    xy_m: Floats
+    axis_rad: Floats
+    length_m: Floats
+    width_m: Floats
+
+    def grid(self, samples: tuple[int, int], share: tuple[float, float]) -> Floats:
+        """Points (vehicle, sample, 2) over a share of each body's length and width."""
+        along, across = (np.linspace(-0.5, 0.5, n) * s for n, s in zip(samples, share, strict=True))
+        axis = unit_vectors(self.axis_rad)
+        points: Floats = (
+            self.xy_m[:, None, None]
+            + along[:, None, None] * (axis * self.length_m[:, None])[:, None, None]
+            + across[:, None] * (left_of(axis) * self.width_m[:, None])[:, None, None]
+        )
+        return points.reshape(len(axis), samples[0] * samples[1], 2)
+
+
+def chips(image: GroundImage, bodies: Bodies) -> Image:
+    """Each body as a few colours, every one the mean of four samples."""
+    rows, columns, channels = CHIP_SHAPE
+    colours, _ = _sample(image, bodies.grid((2 * rows, 2 * columns), (_CHIP_SHARE, _CHIP_SHARE)))
+    means = colours.reshape(-1, rows, 2, columns, 2, channels).mean(axis=(2, 4))
+    return np.asarray(means.round().astype(np.uint8).reshape(-1, rows * columns * channels))
+
+
+def unchanged(image: GroundImage, before: GroundImage | None, bodies: Bodies) -> Floats:
+    """The correlation of each body's ground with the frame before; NaN if that did not show it."""
+    if before is None:
+        return np.full(len(bodies.xy_m), np.nan)
+    points = bodies.grid(_OUTLINE_SAMPLES, _OUTLINE_SHARE)
+    (now, in_now), (then, in_then) = _sample(image, points), _sample(before, points)
+    now, then = now - now.mean(axis=1, keepdims=True), then - then.mean(axis=1, keepdims=True)
+    energy = np.sqrt((now**2).sum(axis=(1, 2)) * (then**2).sum(axis=(1, 2))) + 1.0
+    return np.where(in_now & in_then, (now * then).sum(axis=(1, 2)) / energy, np.nan)
+
+
+def _sample(image: GroundImage, points: Floats) -> tuple[Floats, AnyArray]:
+    """The colours at the points, and for each vehicle whether most of them are in the image."""
+    if not len(points):
+        return np.empty((*points.shape[:2], 3)), np.empty(0, bool)
+    where = project(image.image_from_world, points.reshape(-1, 2)).reshape(points.shape)
+    inside = ((where >= 0) & (where < image.pixels.shape[1::-1])).all(axis=2).mean(axis=1) > 0.8
+    colours = cv2.remap(
+        image.pixels, where.astype(np.float32), None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
+    )
+    return colours.astype(float), inside
