@@ -10,6 +10,7 @@ import shapely
 from ground.records.record import METRES_PER_DEGREE, Record
 from shared.arrays import Floats
 from shared.coordinates import left_of
+from shared.roads.network import LANE_WIDTH_M
 
 WIDTH_PX = 960
 MAX_HEIGHT_PX = 560
@@ -17,6 +18,8 @@ MARGIN_PX = 36
 # A single point or a very short road is shown with this much ground around it.
 MIN_EXTENT_M = 50.0
 SIDE_OFFSET_PX = 4.0
+# On a smaller scale the vehicles would only smear the road's colour.
+MIN_VEHICLE_PX_PER_M = 0.5
 # Lower limits in km/h. Red to blue with no green, so that colour-blind readers can tell them.
 SPEED_CLASSES = ((0, "#b2182b"), (15, "#ef8a47"), (30, "#f7d56b"), (60, "#7fb5d9"), (90, "#2c6bb0"))
 EMPTY_COLOUR = "#ffffff"
@@ -56,6 +59,8 @@ def sketch_html(
     if not subject:
         return "<p>Nothing to draw.</p>"
     sheet = _Sheet(subject)
+    if segments and sheet.px_per_m < MIN_VEHICLE_PX_PER_M:
+        vehicles = []
     one_way = {road.values["road_id"] for road in roads if road.values["oneway"]}
     parts = [
         *(f'<polyline class="road" points="{_points(sheet.pixels(road))}"/>' for road in roads),
@@ -65,16 +70,17 @@ def sketch_html(
     ]
     return (
         f'<svg viewBox="0 0 {WIDTH_PX} {sheet.height_px}" role="img" aria-label="Map of the roads">'
-        f"{''.join(parts)}</svg>{_legend()}"
+        f"{''.join(parts)}</svg>{_legend(bool(vehicles))}"
     )
 
 
 def _segment(sheet: _Sheet, segment: Record, one_way: bool) -> str:
     values, pixels = segment.values, sheet.pixels(segment)
-    if not one_way:
-        ahead = np.gradient(pixels, axis=0) * (1 if values["direction"] == "forward" else -1)
-        ahead /= np.maximum(np.linalg.norm(ahead, axis=1, keepdims=True), 1e-9)
-        pixels = pixels + SIDE_OFFSET_PX * left_of(ahead)  # y runs down, so this is to the right
+    # A one-way road gives way only by as much as it is drawn too wide.
+    aside_px = max(SIDE_OFFSET_PX - one_way * sheet.px_per_m * LANE_WIDTH_M / 2, 0.0)
+    ahead = np.gradient(pixels, axis=0) * (1 if values["direction"] == "forward" else -1)
+    ahead /= np.maximum(np.linalg.norm(ahead, axis=1, keepdims=True), 1e-9)
+    pixels = pixels + aside_px * left_of(ahead)  # y runs down, so this is to the right
     speed_kmh = values["speed_kmh"]
     if isinstance(speed_kmh, float):
         colour = [SPEED_CLASSES[0][1], *(c for low, c in SPEED_CLASSES if speed_kmh >= low)][-1]
@@ -106,17 +112,15 @@ def _scale_bar(sheet: _Sheet) -> str:
     )
 
 
-def _legend() -> str:
+def _legend(with_vehicles: bool) -> str:
     keys = [
         *((colour, f"from {low} km/h") for low, colour in SPEED_CLASSES),
         (EMPTY_COLOUR, "seen, empty"),
         (NO_SPEED_COLOUR, "no speed"),
     ]
     swatches = "".join(f'<span><i style="background:{c}"></i>{text}</span>' for c, text in keys)
-    return (
-        f'<p class="legend">{swatches}<span>┄ not seen</span><span>● vehicle</span>'
-        "<span>○ parked</span></p>"
-    )
+    dots = "<span>● vehicle</span><span>○ parked</span>" if with_vehicles else ""
+    return f'<p class="legend">{swatches}<span>┄ not seen</span>{dots}</p>'
 
 
 def _points(pixels: Floats) -> str:

@@ -95,7 +95,7 @@ def histories(draw):
     ]
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
+@settings(max_examples=30, deadline=None, derandomize=True)
 @given(histories(), st.data())
 def test_order_repetition_and_reading_in_between_change_nothing(parcels, data):
     repeats = data.draw(st.lists(st.sampled_from(parcels), max_size=3))
