@@ -123,18 +123,17 @@ class FrameClock:
                 f"{odd} is not named like the other frames but counts as one; "
                 "if it is none, move it away"
             )
-        numbers = [[int(run) for run in re.findall(r"\d+", path.stem)] for path in paths]
-        counters = [run for run in zip(*numbers, strict=False) if len(set(run)) > 1]
-        if count < len(paths) or len(counters) != 1:
+        counter = _frame_counter(paths) if count == len(paths) else None
+        if not counter:
             return in_turn
-        steps = [later - earlier for earlier, later in pairwise(counters[0])]
+        steps = [later - earlier for earlier, later in pairwise(counter)]
         step = min(steps)
         if set(steps) == {step}:
             return in_turn
         jump = steps.index(max(steps))
         where = f"the frame numbers jump from {paths[jump]} to {paths[jump + 1].name}"
         if step > 0 and 2 * steps.count(step) >= len(steps) and not any(s % step for s in steps):
-            slots = [(number - counters[0][0]) // step for number in counters[0]]
+            slots = [(number - counter[0]) // step for number in counter]
             self._warnings.append(
                 f"{where}; time is left for {slots[-1] + 1 - len(slots)} missing frame(s) in all. "
                 f"If none is missing, give the times in {TABLE_NAME}"
@@ -167,6 +166,21 @@ class FrameClock:
         if not zoned:
             self._warnings.append("times are from the camera's clock, which is taken to show UTC")
         return times
+
+
+def _frame_counter(paths: list[Path]) -> tuple[int, ...] | None:
+    """The one number in the names that changes or, beside a time of day, the one that counts."""
+    numbers = [[int(run) for run in re.findall(r"\d+", path.stem)] for path in paths]
+    changing: list[tuple[int, ...]] = [
+        run for run in zip(*numbers, strict=False) if len(set(run)) > 1
+    ]
+    if len(changing) == 1:
+        return changing[0]
+    for run in reversed(changing):
+        steps = [later - earlier for earlier, later in pairwise(run)]
+        if min(steps) == median(steps) == 1:
+            return run
+    return None
 
 
 def _no_times(cause: str) -> InputError:

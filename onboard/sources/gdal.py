@@ -28,6 +28,7 @@ def open_raster(source: Path | bytes, name: str, strict: bool = False) -> Iterat
             rasterio.Env(
                 GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR",
                 GDAL_PAM_ENABLED=False,
+                GDAL_NUM_THREADS=1,  # worker threads would print their errors
                 GDAL_ERROR_ON_LIBJPEG_WARNING=strict,
                 GDAL_PNG_WHOLE_IMAGE_OPTIM=False,  # that short cut lets a cut file pass
             )

@@ -158,12 +158,13 @@ def _checked(affine: Affine, crs: str, source: Path) -> Georeference:
     a, b, x, d, e, y = affine
     lon, lat = transform(np.array([[x, y], [x + a, y + d], [x + b, y + e]]), crs, WGS84).T.tolist()
     remedy = "correct the coordinate system (--crs or the .prj file) or the georeference"
+    system = "its coordinate system" if "[" in crs else crs  # WKT is too long to quote
     if not (abs(lon[0]) <= 360 and abs(lat[0]) <= 90):
-        raise InputError(f"{source}: position ({x:.1f}, {y:.1f}) is outside {crs[:60]}; {remedy}")
+        raise InputError(f"{source}: position ({x:.1f}, {y:.1f}) is outside {system}; {remedy}")
     gsd_m = math.sqrt(math.prod(_ELLIPSOID.inv(lon[0], lat[0], lon[i], lat[i])[2] for i in (1, 2)))
     if not MIN_GSD_M <= gsd_m <= MAX_GSD_M:
         raise InputError(
-            f"{source}: in {crs[:60]} a pixel measures {gsd_m:.3g} m, and vehicles need "
-            f"{MIN_GSD_M:g} to {MAX_GSD_M:g} m; {remedy}"
+            f"{source}: in {system} a pixel measures {gsd_m:.3g} m, and finding vehicles needs "
+            f"{MIN_GSD_M:g} to {MAX_GSD_M:g} m; use other images or, if that is wrong, {remedy}"
         )
     return georeference

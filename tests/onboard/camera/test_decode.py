@@ -8,8 +8,7 @@ import rasterio
 from onboard.camera.decode import decode_image
 from shared.errors import InputError
 
-pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
-
+PLACE = rasterio.Affine.scale(0.1, -0.1)
 RNG = np.random.default_rng(0)
 PICTURE = cv2.resize(RNG.integers(30, 226, (13, 17, 3), np.uint8), (203, 157))
 RGB_PLANES = PICTURE.transpose(2, 0, 1)[::-1]
@@ -34,7 +33,9 @@ def decoded(data, max_reduction=1.0):
 def tiff(planes, finish=lambda raster: None, **options):
     count, height, width = planes.shape
     with rasterio.MemoryFile() as file:
-        with file.open("GTiff", width, height, count, dtype=planes.dtype, **options) as raster:
+        with file.open(
+            "GTiff", width, height, count, None, PLACE, planes.dtype, **options
+        ) as raster:
             raster.write(planes)
             finish(raster)
         return file.read()

@@ -81,6 +81,7 @@ def test_a_file_that_vanishes_after_opening_is_counted_once(images):
     [
         ([1, 2, 4, 5], [0, 0.5, 1.5, 2], "1 missing frame"),
         ([0, 15, 30, 60], [0, 0.5, 1, 2], "1 missing frame"),
+        (["093058_1", "093059_2", "093059_3", "093100_5"], [0, 0.5, 1, 2], "1 missing frame"),
         ([0, 15, 30], [0, 0.5, 1], None),
         ([1000, 1498, 2001], [0, 0.5, 1], "evenly spaced"),
     ],
