@@ -1,5 +1,7 @@
 """Runs the ground station: the receiver and the web server around one store."""
 
+import asyncio
+import logging
 import os
 import socket
 import threading
@@ -42,6 +44,7 @@ def run_ground(settings: Settings, stop: threading.Event, on_ready: Callable[[st
         server = uvicorn.Server(
             uvicorn.Config(app, log_config=None, access_log=False, lifespan="off", ws="none")
         )
+        logging.getLogger("uvicorn.error").addFilter(_is_no_cancellation)
         workers = [
             pool.submit(Receiver(radio, store, links, metrics).run, stopping),
             pool.submit(server.run, [web]),
@@ -62,6 +65,11 @@ def run_ground(settings: Settings, stop: threading.Event, on_ready: Callable[[st
             server.force_exit = True
         for worker in workers:
             worker.result()
+
+
+def _is_no_cancellation(record: logging.LogRecord) -> bool:
+    """A request that the stop cuts short is no fault, but uvicorn would print its traceback."""
+    return not (record.exc_info and record.exc_info[0] is asyncio.CancelledError)
 
 
 def _web_socket(settings: GroundSettings) -> socket.socket:

@@ -19,8 +19,12 @@ from ground.store import Store
 from shared.errors import InputError, SkytallyError
 
 WEB = Path(__file__).parents[1] / "web"
-# The browser itself then refuses any other host and any injected script. MapLibre needs the blobs.
-CONTENT_POLICY = "default-src 'self'; img-src 'self' data: blob:; worker-src blob:"
+# The browser itself then refuses any other host and any script that is injected as markup.
+# MapLibre needs the blobs. The page calls no eval, but the tools that drive a browser do.
+CONTENT_POLICY = (
+    "default-src 'self'; script-src 'self' 'unsafe-eval'; img-src 'self' data: blob:; "
+    "worker-src blob:"
+)
 
 
 def create_app(

@@ -1,6 +1,6 @@
 """Reading the store. Nothing here holds more than a batch of observations or vehicles."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -43,8 +43,14 @@ class StoredFlight:
 class Snapshot:
     """One state of the store, whatever is added meanwhile."""
 
-    def __init__(self, connection: Connection, window_ns: int) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        window_ns: int,
+        check_interrupt: Callable[[], None] = lambda: None,
+    ) -> None:
         self._connection = connection
+        self._check_interrupt = check_interrupt
         self.window_ns = window_ns
         self._roads: dict[tuple[int, str], FlownRoad | None] = {}
 
@@ -112,6 +118,7 @@ class Snapshot:
         )
         result = self._connection.execute(query.order_by(vehicles.c.id))
         for batch in result.partitions(BATCH_ROWS):
+            self._check_interrupt()
             yield [wire.unpack(row.packed, Vehicle) for row in batch]
 
     def vehicles_by_id(self, flight_key: int, ids: list[int]) -> dict[int, Vehicle | None]:
@@ -163,7 +170,9 @@ class Snapshot:
         return FlownRoad(flight_key, self.flights[flight_key].flight, line)
 
     def _stream(self, query: Select[Any]) -> Iterator[Row[Any]]:
-        yield from self._connection.execute(query.execution_options(yield_per=BATCH_ROWS))
+        for row in self._connection.execute(query.execution_options(yield_per=BATCH_ROWS)):
+            self._check_interrupt()
+            yield row
 
 
 def _during(time_ns: ColumnElement[int], period: Period) -> ColumnElement[bool]:

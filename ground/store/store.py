@@ -68,7 +68,7 @@ class Store:
         self._cleanup.close()
 
     def interrupt(self) -> None:
-        """Makes readers that are waiting for traffic give up, ahead of closing."""
+        """Makes long readings give up, ahead of closing."""
         self._interrupted = True
 
     def add(self, parcels: Sequence[Parcel]) -> Intake:
@@ -91,7 +91,11 @@ class Store:
         if traffic:
             self._derive_traffic()
         with self._database.reading() as connection:
-            yield Snapshot(connection, self._traffic.window_s * SECOND_NS)
+            yield Snapshot(connection, self._traffic.window_s * SECOND_NS, self._check_interrupt)
+
+    def _check_interrupt(self) -> None:
+        if self._interrupted:
+            raise SkytallyError("the ground station is stopping; ask again after its start")
 
     def _add(self, connection: Connection, parcel: Parcel, intake: Intake) -> None:
         name = {"aircraft": parcel.aircraft, "boot": parcel.boot, "sequence": parcel.sequence}
@@ -122,8 +126,7 @@ class Store:
                 windows = derivation.stale_windows(connection, self._traffic)
             # A transaction for each window, so that the receiver gets its turn in between.
             for start_ns in windows:
-                if self._interrupted:
-                    raise SkytallyError("the ground station is stopping; ask again after its start")
+                self._check_interrupt()
                 with self._database.writing() as connection:
                     derivation.derive_window(connection, start_ns, self._traffic)
 

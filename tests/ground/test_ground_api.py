@@ -188,6 +188,12 @@ def test_a_flight_without_georeference_is_drawn_beside_zero_zero(client, store):
     assert pick([found["properties"]], "lon", "lat", "georeferenced") == [(None, None, False)]
 
 
+def test_a_long_reading_gives_up_when_the_station_stops(client, store):
+    store.interrupt()
+    for route in ("traffic", "vehicles"):
+        assert client.get(f"/api/v1/{route}").status_code == 503
+
+
 def test_the_service_routes_answer_and_no_page_needs_the_internet(client):
     assert client.get("/healthz").json() == {"status": "ok"}
     assert properties(client, "events") == []
