@@ -14,7 +14,7 @@ class Sender:
     def __init__(self, outbox: Outbox, aircraft: str) -> None:
         self._outbox = outbox
         self._aircraft = aircraft
-        self._unanswered: set[int] = set()
+        self._unanswered: set[tuple[str, int]] = set()
         self._sent_up_to = 0
         self._wait_s = FIRST_WAIT_S
         self._waiting_since_s = 0.0
@@ -26,7 +26,7 @@ class Sender:
         committed = [parcel for receipt in receipts for parcel in receipt.parcels]
         if committed:
             self._outbox.remove(committed)
-            self._unanswered -= {sequence for _, sequence in committed}
+            self._unanswered -= set(committed)
             self._wait_s = FIRST_WAIT_S
         if committed or not self._unanswered:
             self._waiting_since_s = now_s
@@ -38,7 +38,7 @@ class Sender:
             self._waiting_since_s = now_s
 
         parcels = self._outbox.after(self._sent_up_to, MAX_UNANSWERED - len(self._unanswered))
-        self._unanswered |= {parcel.sequence for parcel in parcels}
+        self._unanswered |= {(parcel.boot, parcel.sequence) for parcel in parcels}
         self._sent_up_to = parcels[-1].sequence if parcels else self._sent_up_to
         if now_s < self._heartbeat_due_s:
             return [*parcels]

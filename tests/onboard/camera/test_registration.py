@@ -1,0 +1,82 @@
+import cv2
+import numpy as np
+import pytest
+
+from onboard.camera.picture import develop
+from onboard.camera.registration import Features, make_reference, register
+from shared.coordinates import project
+from shared.messages import CameraFrame
+
+SIZE = (900, 600)
+PROBES = np.array([[250.0, 200], [650, 200], [450, 300], [650, 400]])
+
+
+def ground(seed=0):
+    rng = np.random.default_rng(seed)
+    layers = [cv2.GaussianBlur(rng.normal(size=(1400, 1700)), (0, 0), sd) * sd for sd in (2, 6)]
+    return np.clip(128 + 90 * sum(layers), 10, 245).astype(np.uint8)
+
+
+def moved(shift=(0, 0), turn_deg=0.0, scale=1.0):
+    turn = np.vstack([cv2.getRotationMatrix2D((450, 300), turn_deg, scale), [0, 0, 1]])
+    return np.array([[1, 0, shift[0]], [0, 1, shift[1]], [0, 0, 1.0]]) @ turn
+
+
+def shot(texture, motion):
+    centred = motion @ np.array([[1, 0, -400], [0, 1, -400], [0, 0, 1.0]])
+    return cv2.warpPerspective(texture, centred, SIZE, flags=cv2.INTER_CUBIC)
+
+
+def registered(first, second, still=None, road=None):
+    before, after = (
+        Features(develop(CameraFrame(0, "f", image, gsd_m=0.15), 0.15, 0.2))
+        for image in (first, second)
+    )
+    shape = before.thumbnail.pixels.shape
+    masks = [
+        np.ones(shape, np.uint8) if mask is None else cv2.resize(mask, shape[::-1])
+        for mask in (still, road)
+    ]
+    return register(make_reference(before, *masks), after, np.eye(3))
+
+
+def error_px(found, motion):
+    return np.abs(project(found.current_from_previous, PROBES) - project(motion, PROBES)).max()
+
+
+@pytest.mark.parametrize(
+    "motion",
+    [
+        moved((0.37, -0.21)),
+        moved((38.4, 17.6), 1.0),
+        moved((-330.3, 40.7)),
+        moved((20, 10), 35, 1.04),
+        moved((15, 5)) @ np.array([[1, 0, 0], [0, 1, 0], [2e-5, -1e-5, 1]]),
+    ],
+)
+def test_motion_is_found_to_a_tenth_of_a_pixel_despite_a_change_of_exposure(motion):
+    darker = cv2.convertScaleAbs(shot(ground(), motion), alpha=0.6, beta=20)
+    assert error_px(registered(shot(ground(), np.eye(3)), darker), motion) < 0.1
+
+
+def split_scene(motion):
+    """The top and bottom of the frame move three pixels further than the band between them."""
+    band = np.zeros(SIZE[::-1], np.uint8)
+    band[190:410] = 1
+    second = np.where(band, shot(ground(), motion), shot(ground(), moved((3, 0)) @ motion))
+    return shot(ground(), np.eye(3)), second, cv2.erode(band, np.ones((41, 41)))
+
+
+def test_masked_vehicles_do_not_pull_although_they_fill_most_of_the_frame():
+    first, second, band = split_scene(moved((12.3, 0)))
+    assert error_px(registered(first, second, still=band), moved((12.3, 0))) < 0.15
+    assert error_px(registered(first, second), moved((12.3, 0))) > 1
+
+
+def test_road_plane_outweighs_roofs_with_their_parallax():
+    first, second, band = split_scene(moved((12.3, 0)))
+    assert error_px(registered(first, second, road=band), moved((12.3, 0))) < 0.15
+
+
+def test_unrelated_frames_are_not_registered():
+    assert registered(shot(ground(0), np.eye(3)), shot(ground(1), np.eye(3))) is None

@@ -1,0 +1,100 @@
+"""Camera views of vehicles whose motion a test prescribes, and what the ground would keep."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from onboard.fusion.chain import FusionChain
+from shared.messages import CameraView, Detections, FlightEnd, FlightStart, RoadMap
+from shared.settings import FusionSettings
+
+ORIGIN = np.array([600_000.0, 5_300_000.0])
+CRS = "EPSG:32632"
+
+
+@dataclass
+class Car:
+    place: object  # seconds -> (x, y)
+    heading_deg: float = 90.0  # while it stands
+    shade: int = 128
+    score: float = 0.9
+    hidden: object = lambda seconds: False
+
+
+def driving(x, y, speed_mps, **rest):
+    return Car(lambda t: (x + speed_mps * t, y), **rest)
+
+
+def lane(y, speed_mps, spacing_m, start=-1500, end=1500, alike=False):
+    rng = np.random.default_rng(abs(round(y * 10)))
+    return [
+        driving(x, y, speed_mps, shade=128 if alike else rng.integers(20, 240))
+        for x in np.arange(start, end, spacing_m)
+    ]
+
+
+def views(cars, seconds=10, fps=2, flight_mps=0.0, jump_m=0.0, size_m=(300, 120)):
+    """`jump_m` moves each frame's stated place at random, and reports that as drift."""
+    rng, offset = np.random.default_rng(7), np.zeros(2)
+    for index in range(round(seconds * fps)):
+        t = index / fps
+        low = np.array([flight_mps * t, -size_m[1] / 2])
+        seen = [
+            car
+            for car in cars
+            if not car.hidden(t)
+            and (car.place(t) > low).all()
+            and (car.place(t) < low + size_m).all()
+        ]
+        xy = np.array([car.place(t) for car in seen]).reshape(-1, 2)
+        move = np.array([car.place(t + 0.01) for car in seen]).reshape(-1, 2) - xy
+        axis = np.where(
+            move.any(axis=1), np.arctan2(*move.T), np.radians([car.heading_deg for car in seen])
+        )
+        earlier, offset = offset, rng.normal(0, jump_m, 2)
+        count = len(seen)
+        detections = Detections(
+            xy_m=ORIGIN + offset + xy + rng.normal(0, 0.08, xy.shape),
+            pixel=(xy - low) / 0.2,
+            drift_m=np.tile(offset - earlier, (count, 1)),
+            length_m=np.full(count, 4.5),
+            width_m=np.full(count, 1.8),
+            axis_rad=(axis + rng.normal(0, 0.03, count)) % np.pi,
+            class_index=np.zeros(count, np.int64),
+            score=np.array([car.score for car in seen], float),
+            appearance=np.array([[car.shade] * 72 for car in seen], np.uint8).reshape(-1, 72),
+            unchanged=np.full(count, np.nan),
+        )
+        footprint = ORIGIN + offset + low + np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * size_m
+        yield CameraView(round(t * 1e9), f"{index}.jpg", CRS, footprint, detections, 0.4, 0.02)
+
+
+class Outcome:
+    def __init__(self, reports):
+        self.reports = reports
+        vehicles, roads, observations = {}, {}, {}
+        for report in reports:
+            vehicles |= {vehicle.id: vehicle for vehicle in report.vehicles}
+            roads |= {road.id: road for road in report.roads}
+            observations |= {each.time_ns: each for each in report.observations}
+            for number in report.withdrawn_vehicles:
+                del vehicles[number]
+            for name in report.withdrawn_roads:
+                del roads[name]
+        self.vehicles, self.roads = list(vehicles.values()), list(roads.values())
+        self.observations = [observations[time] for time in sorted(observations)]
+
+    def at(self, y):
+        return [vehicle for vehicle in self.vehicles if abs(vehicle.y_m - ORIGIN[1] - y) < 1]
+
+    def density_veh_km(self):
+        """Per carriageway, over all observed road."""
+        counted = sum((each.vehicles.span >= 0).sum() for each in self.observations)
+        spans = [span for each in self.observations for span in each.coverage]
+        return 1000 * counted / sum(span.to_m - span.from_m for span in spans)
+
+
+def fuse(seen, roads=None, **settings):
+    chain = FusionChain(FusionSettings(**settings))
+    messages = [FlightStart(roads=roads and RoadMap(tuple(roads), CRS)), *seen, FlightEnd()]
+    return Outcome([report for message in messages for report in chain.step(message)])

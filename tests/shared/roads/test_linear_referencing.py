@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+import shapely
+
+from shared.messages import Road, RoadMap
+from shared.roads.line import RoadLine
+from shared.roads.network import RoadNetwork
+
+CORNER = np.array([[0.0, 0], [100, 0], [100, 0], [100, 50]])
+
+
+@pytest.mark.parametrize(
+    ("point", "along_m", "left_m"),
+    [
+        ((30, 4), 30, 4),
+        ((103, 20), 120, -3),
+        ((103, -4), 100, -5),  # outside the corner
+        ((-10, 2), -10, 2),
+        ((99, 60), 160, 1),
+    ],
+)
+def test_points_get_chainage_and_offset(point, along_m, left_m):
+    places = RoadLine(Road("r", CORNER, start_m=1000)).locate(np.array([point], float))
+    assert (places.along_m[0], places.left_m[0]) == pytest.approx((1000 + along_m, left_m))
+
+
+def test_chainage_agrees_with_shapely_on_a_winding_road():
+    x = np.cumsum(np.random.default_rng(0).uniform(1, 30, 60))
+    line = RoadLine(Road("r", np.column_stack([x, 40 * np.sin(x / 60)])))
+    on_line, _ = line.at(np.linspace(20, line.end_m - 20, 500))
+    xy = on_line + np.random.default_rng(1).normal(0, 2, on_line.shape)
+    expected = shapely.line_locate_point(line.geometry, shapely.points(xy))
+    assert line.locate(xy).along_m == pytest.approx(expected, abs=1e-6)
+
+
+def test_intervals_in_an_area_run_round_corners_and_skip_holes():
+    area = shapely.box(10, -20, 120, 30).difference(shapely.box(40, -5, 60, 5))
+    line = RoadLine(Road("r", CORNER))
+    assert np.allclose(line.intervals_in(area), [(10, 40), (60, 130)])
+    assert np.allclose(line.intervals_in(area, left_m=-8), [(10, 130)])
+    assert line.intervals_in(shapely.box(500, 500, 600, 600)) == []
+
+
+def test_network_is_projected_and_searched_by_area():
+    near = Road("near", np.array([[9.0, 48.0], [9.001, 48.0]]))
+    far = Road("far", np.array([[9.1, 48.0], [9.101, 48.0]]))
+    network = RoadNetwork.from_map(RoadMap((far, near), "EPSG:4326"), "EPSG:32632")
+    (line,) = network.near(shapely.Point(500_030, 5_316_300).buffer(50))
+    assert line.road.id == "near"
+    assert line.end_m == pytest.approx(74.6, abs=0.1)

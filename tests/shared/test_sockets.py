@@ -1,0 +1,37 @@
+import threading
+
+import pytest
+
+from shared import sockets
+from shared.errors import SkytallyError
+from shared.messages import FlightStart
+from tests.processes import free_addresses
+
+
+def test_sender_that_starts_first_loses_no_message():
+    (address,) = free_addresses(1)
+    sent = [FlightStart(str(number)) for number in range(50)]
+    with sockets.connected(address) as sender:
+        assert not sockets.is_ready(sender)
+        sending = threading.Thread(target=sockets.send_all, args=(sender, sent, threading.Event()))
+        sending.start()
+        with sockets.listening(address) as inbox:
+            received = [sockets.receive(inbox, 20_000) for _ in sent]
+            sending.join()
+    assert received == sent
+
+
+def test_malformed_message_is_dropped_and_the_next_one_arrives():
+    (address,) = free_addresses(1)
+    with sockets.listening(address) as inbox, sockets.connected(address) as sender:
+        sender.send_multipart([b"flight/start", b"\xc1"])
+        sockets.send_all(sender, [FlightStart("sound")], threading.Event())
+        received = sockets.receive(inbox, 20_000) or sockets.receive(inbox, 20_000)
+    assert received == FlightStart("sound")
+
+
+def test_address_in_use_is_named():
+    (address,) = free_addresses(1)
+    refusal = pytest.raises(SkytallyError, match=f"cannot listen on {address}: Address")
+    with sockets.listening(address), refusal, sockets.listening(address):
+        pass
