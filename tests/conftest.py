@@ -18,7 +18,8 @@ def real_data():
     return folder
 
 
-@pytest.fixture(scope="session")
+# Playwright keeps an event loop running, which must not outlast the module that asked for it.
+@pytest.fixture(scope="module")
 def browser():
     path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "chrome"])), None)
     if path is None:

@@ -143,14 +143,19 @@ class Snapshot:
         self, period: Period = ALWAYS, *, newest: bool = False
     ) -> Iterator[tuple[int, TrafficRow]]:
         """Window starts and rows. `newest` keeps the last window of each flight's segments."""
-        # A window does not include its end, to the microsecond that times are published with.
+        # A row does not include its end, to the microsecond that times are published with.
         windows = Period(period.first_ns - self.window_ns + _MICROSECOND_NS, period.last_ns)
-        query = select(traffic).where(_during(traffic.c.start_ns, windows))
+        seen = and_(
+            _during(traffic.c.start_ns, windows),
+            _during(traffic.c.from_ns, Period(last_ns=period.last_ns)),
+            _during(traffic.c.until_ns, Period(first_ns=period.first_ns + _MICROSECOND_NS)),
+        )
+        query = select(traffic).where(seen)
         if newest:
             place = [traffic.c[name] for name in ("flight_key", "road_id", "direction", "segment")]
             last = (
                 select(*place, func.max(traffic.c.start_ns).label("start_ns"))
-                .where(_during(traffic.c.start_ns, windows))
+                .where(seen)
                 .group_by(*place)
                 .subquery()
             )
@@ -198,5 +203,7 @@ def _traffic_row(row: Row[Any]) -> TrafficRow:
         row.from_m,
         row.to_m,
         row.lane,
+        row.from_ns,
+        row.until_ns,
         Measures(**{name: getattr(row, name) for name in _MEASURES}),
     )

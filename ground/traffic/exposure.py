@@ -21,6 +21,7 @@ class Looks(Columns):
     from_m: Floats
     to_m: Floats
     lanes: Ints
+    time_ns: Ints
     duration_s: Floats
 
 
@@ -70,6 +71,7 @@ def exposures(observations: Sequence[Observation]) -> dict[tuple[str, Direction]
         from_m=np.array([span.from_m for span in spans], float),
         to_m=np.array([span.to_m for span in spans], float),
         lanes=np.array([span.lanes for span in spans], np.int64),
+        time_ns=np.repeat([observation.time_ns for observation in observations], span_counts),
         duration_s=np.repeat([observation.duration_s for observation in observations], span_counts),
     )
 

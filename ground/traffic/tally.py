@@ -1,7 +1,7 @@
 """What one flight saw of each segment and lane: the sums behind Edie's definitions."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ground.traffic.exposure import Exposure, Looks, Presences
 from ground.traffic.segments import Segments
 from shared.arrays import Floats
 from shared.messages import VEHICLE_CLASSES
+from shared.timescale import SECOND_NS
 
 ALL_LANES = 0
 # A heavy vehicle takes the room of two cars on level road (Highway Capacity Manual).
@@ -18,6 +19,8 @@ _PASSENGER_CARS = np.array([2.0 if name in ("truck", "bus") else 1.0 for name in
 @dataclass(frozen=True, eq=False)
 class Tally:
     seen_m: Floats  # (n, 2) chainage intervals, which may overlap
+    from_ns: int
+    until_ns: int  # the last look, and the time that it stands for
     area_m_s: float  # length seen times time seen
     lane_area_m_s: float  # the same, counted once for each lane
     passenger_car_time_s: float
@@ -38,11 +41,8 @@ def tallies(exposure: Exposure, segments: Segments) -> Iterator[tuple[int, int, 
     first, last = segments.index(np.array([looks.from_m.min(), looks.to_m.max()])).tolist()
     for segment in range(first, last + 1):
         from_m, to_m = segments.bounds_m(segment)
-        seen = Looks(
-            np.maximum(looks.from_m, from_m),
-            np.minimum(looks.to_m, to_m),
-            looks.lanes,
-            looks.duration_s,
+        seen = replace(
+            looks, from_m=np.maximum(looks.from_m, from_m), to_m=np.minimum(looks.to_m, to_m)
         )
         seen = seen.take(seen.to_m > seen.from_m)
         if not len(seen):
@@ -65,6 +65,8 @@ def _tally(looks: Looks, presences: Presences, lanes: np.ndarray | int) -> Tally
 
     return Tally(
         seen_m=np.column_stack([looks.from_m, looks.to_m]),
+        from_ns=int(looks.time_ns.min()),
+        until_ns=int((looks.time_ns + (looks.duration_s * SECOND_NS).round().astype(int)).max()),
         area_m_s=float(area_m_s.sum()),
         lane_area_m_s=float((area_m_s * lanes).sum()),
         passenger_car_time_s=float(presences.duration_s @ _PASSENGER_CARS[presences.class_index]),

@@ -26,6 +26,8 @@ class TrafficRow:
     from_m: float  # chainage
     to_m: float
     lane: int  # or ALL_LANES
+    from_ns: int  # when the segment was seen, the same for all its lanes
+    until_ns: int
     measures: Measures
 
 
@@ -62,5 +64,7 @@ def _direction_traffic(
                 segment,
                 *segments.bounds_m(segment),
                 lane,
+                min(tally.from_ns for tally in cells[segment, ALL_LANES].values()),
+                max(tally.until_ns for tally in cells[segment, ALL_LANES].values()),
                 measures,
             )

@@ -100,8 +100,8 @@ def link(earlier: Look, later: Look, stream: Stream) -> Links:
         + WEAK_COST * (2.0 - earlier.strong[a] - later.strong[b]) / 2
         + BELIED_COST * later.belies_move(b, np.abs(ahead_m[keep]))
     )
-    speed_cost = speed_cost[keep] + stream.cost(later, b, move_m[keep] / dt)
-    return Links(a, b, move_m[keep], speed_cost, fit_cost)
+    lane_cost = stream.cost(later, b, move_m[keep] / dt)
+    return Links(a, b, move_m[keep], speed_cost[keep] + lane_cost, fit_cost)
 
 
 def best_triples(first: Look, second: Look, third: Look, stream: Stream) -> Ints:

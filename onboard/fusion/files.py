@@ -38,7 +38,7 @@ class Standing:
 
 
 class Files:
-    """`rows` lists the vehicles of each file; `packed` says if they stand as close as parked cars."""
+    """`rows` lists each file's vehicles; `packed` says if they stand as close as parked cars."""
 
     def __init__(self, standing: Standing) -> None:
         self._standing = standing

@@ -33,7 +33,7 @@ def find_queued(histories: list[History], flow: Flow, drive_on_right: bool) -> d
     files = Files(standing)
     in_line = _votes(standing, flow.xy_m, flow.heading, 1.5)
     in_line += _votes(standing, *_crawling(histories), MAX_GAP_M)
-    passed = _votes(standing, flow.xy_m, flow.heading, 1.5, ABREAST_M).any(axis=1)
+    passed = _votes(standing, flow.xy_m, flow.heading, 1.5, ABREAST_M)
     headings: dict[int, Floats] = {}
     for file, rows in enumerate(files.rows):
         vouched = in_line[rows].any(axis=1)

@@ -1,5 +1,6 @@
 """The camera node."""
 
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -10,11 +11,13 @@ from onboard.camera.chain import CameraChain
 from onboard.camera.detector import Detector
 from onboard.nodes.intake import Intake
 from shared import sockets
-from shared.messages import FlightEnd, SensorMessage
+from shared.messages import SensorMessage
 from shared.settings import Settings
 
 # Frames are large; beyond this they wait at their sender.
 _SOCKET_QUEUE = 16
+# Told to stop, the node still works this long on the frames that have arrived.
+FINISH_S = 5.0
 
 
 def camera_chain(settings: Settings) -> CameraChain:
@@ -36,15 +39,22 @@ def run(settings: Settings, stop: threading.Event, on_ready: Callable[[str], Non
         sockets.connected(settings.sockets.fusion) as fusion,
     ):
         on_ready(settings.sockets.camera)
-        while not stop.is_set():
-            while intake.wants_more:
-                timeout_ms = 0 if len(intake) else sockets.POLL_MS
-                if (arrived := sockets.receive(inbox, timeout_ms)) is None:
-                    break
-                if isinstance(arrived, SensorMessage):
-                    intake.put(arrived, time.monotonic())
-                else:
-                    sockets.drop_misdirected(arrived)
+        deadline_s = math.inf
+        while time.monotonic() < deadline_s:
+            _fill(intake, inbox)
             if message := intake.take(time.monotonic()):
                 sockets.send_all(fusion, chain.step(message), stop)
-        sockets.send_all(fusion, chain.step(intake.ended(FlightEnd())), stop)
+            if stop.is_set():
+                deadline_s = min(deadline_s, time.monotonic() + (FINISH_S if message else 0))
+        sockets.send_all(fusion, chain.step(intake.abandon()), stop)
+
+
+def _fill(intake: Intake, inbox: sockets.Socket) -> None:
+    while intake.wants_more:
+        message = sockets.receive(inbox, 0 if len(intake) else sockets.POLL_MS)
+        if message is None:
+            return
+        if isinstance(message, SensorMessage):
+            intake.put(message, time.monotonic())
+        else:
+            sockets.drop_misdirected(message)

@@ -46,7 +46,7 @@ class Intake:
                 return None
             log.warning("the sensor has fallen silent, so the flight ends here")
             self._interrupted = True
-            return self.ended(FlightEnd())
+            return self._ended(FlightEnd())
         if self._interrupted and topic_of(self._waiting[0][1]).may_shed:
             # The sensor is back, and what it said at the start of its flight still holds.
             self._interrupted = False
@@ -56,12 +56,18 @@ class Intake:
             self._start, self._interrupted, self._last_data_s = message, False, None
         elif isinstance(message, FlightEnd):
             self._start, self._interrupted = FlightStart(), False
-            return self.ended(message)
+            return self._ended(message)
         else:
             self._last_data_s = now_s
         return message
 
-    def ended(self, end: FlightEnd) -> FlightEnd:
+    def abandon(self) -> FlightEnd:
+        """Ends the flight here and now; what still waits counts as shed."""
+        self._shed += sum(topic_of(message).may_shed for _, message in self._waiting)
+        self._waiting.clear()
+        return self._ended(FlightEnd())
+
+    def _ended(self, end: FlightEnd) -> FlightEnd:
         """`end` with the count of what was shed."""
         shed, self._shed, self._last_data_s = self._shed, 0, None
         if not shed:

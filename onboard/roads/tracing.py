@@ -41,7 +41,8 @@ class Trace:
 
 
 def belongs_to(line: RoadLine, half_width_m: float, xy_m: Floats, heading: Floats) -> Bools:
-    return runs_along(line, half_width_m + BELONGS_M, xy_m, heading)[1] > _BELONGS_COS
+    _, cos = runs_along(line, half_width_m + BELONGS_M, xy_m, heading)
+    return np.asarray(cos > _BELONGS_COS)
 
 
 def trace_carriageways(flow: Flow, taken: Bools) -> list[Trace]:

@@ -63,7 +63,7 @@ class RoadLine:
         spacing_m = max(_MARK_SPACING_M, (self.end_m - self.start_m) / _MAX_MARKS)
         along_m = np.r_[np.arange(self.start_m, self.end_m, spacing_m), middles_m]
         legs = np.searchsorted(self._chainage_m[1:-1], along_m, side="right")
-        return KDTree(self.at(along_m)[0]), legs
+        return KDTree(self.at(along_m)[0]), np.asarray(legs)
 
     def at(self, along_m: Floats) -> tuple[Floats, Floats]:
         """Points and unit tangents at these chainages."""

@@ -73,7 +73,7 @@ def test_the_tables_have_the_promised_columns_and_values(tmp_path):
     assert lines(tmp_path / "traffic.csv")[::2] == [
         "road_id,direction,from_m,to_m,lane,start,end,observed_m,vehicles,density_veh_km,"
         "density_sd,speed_kmh,speed_sd_kmh,flow_veh_h,flow_sd,level_of_service,speed_source",
-        "A,forward,0.0,100.0,all,2026-05-04T07:30:00.000Z,2026-05-04T07:31:00.000Z,100.0,2,15.0,"
+        "A,forward,0.0,100.0,all,2026-05-04T07:30:00.000Z,2026-05-04T07:30:01.500Z,100.0,2,15.0,"
         "11.18,72.0,0.0,1080.0,805.0,C,measured",
     ]
     assert lines(tmp_path / "events.csv") == [

@@ -33,7 +33,7 @@ def test_a_snapshot_gives_count_over_length_and_the_space_mean_speed():
     # sqrt(2) / 0.1 km; sqrt(10² + 10²) / 2 m/s; sqrt(10² + 30²) m over 100 m·s
     assert pick([row], *DEVIATIONS) == [(14.14, 25.46, 1138.4)]
     assert pick([row], "start", "end", "speed_source") == [
-        ("2026-05-04T07:30:00.000Z", "2026-05-04T07:31:00.000Z", "measured")
+        ("2026-05-04T07:30:00.000Z", "2026-05-04T07:30:01.000Z", "measured")
     ]
 
 
@@ -107,7 +107,7 @@ def test_level_of_service_is_per_lane_with_a_lorry_as_two_cars():
 def test_windows_are_aligned_to_utc():
     rows = one_road(observation(59.5, [Car(1, 20)]), observation(60))
     assert [(row["start"][11:19], row["vehicles"]) for row in rows] == [
-        ("07:30:00", 1),
+        ("07:30:59", 1),
         ("07:31:00", 0),
     ]
 

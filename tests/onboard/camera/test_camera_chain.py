@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import pairwise
 
 import cv2
 import numpy as np
@@ -58,7 +59,7 @@ def test_drift_accounts_for_all_that_the_georeference_jumps(flight, messages):
         true_m = project(flight.world_from_pixel(view.time_ns), view.detections.pixel)
         return (view.detections.xy_m - true_m).mean(axis=0)
 
-    for before, view in zip(views, views[1:], strict=False):
+    for before, view in pairwise(views):
         jump_m = error_m(view) - error_m(before)
         assert view.detections.drift_m.mean(axis=0) == pytest.approx(jump_m, abs=0.06)
 

@@ -85,7 +85,7 @@ def test_long_flight_without_a_road_file_covers_the_road_once_and_counts_each_ca
     assert len(outcome.observations) == 260
     assert all(observation.settled for observation in outcome.observations)
     covered_m = [sum(s.to_m - s.from_m for s in each.coverage) for each in outcome.observations]
-    assert 250 < np.percentile(covered_m, 5) and max(covered_m) < 305
+    assert np.percentile(covered_m, 5) > 250 and max(covered_m) < 305
     assert outcome.density_veh_km() == pytest.approx(20, rel=0.03)
     assert len(outcome.vehicles) == pytest.approx((300 + 20 * 129.5) / 50, abs=1.5)
 

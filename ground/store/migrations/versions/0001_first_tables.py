@@ -84,6 +84,8 @@ def _create_derived() -> None:
         sa.Column("from_m", sa.Double, nullable=False),
         sa.Column("to_m", sa.Double, nullable=False),
         sa.Column("lane", sa.Integer, nullable=False),
+        sa.Column("from_ns", sa.BigInteger, nullable=False),
+        sa.Column("until_ns", sa.BigInteger, nullable=False),
         sa.Column("observed_m", sa.Double, nullable=False),
         sa.Column("vehicles", sa.Integer, nullable=False),
         sa.Column("density_veh_km", sa.Double, nullable=False),

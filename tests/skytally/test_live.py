@@ -1,0 +1,122 @@
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect
+
+from simulators.motorway import CRS
+from tests.processes import (
+    PATIENCE_S,
+    children,
+    eventually,
+    features,
+    is_alive,
+    rows,
+    run,
+    running,
+    write_config,
+)
+
+
+def landed(url):
+    return [each for each in features(url, "aircraft") if each["state"] == "ended"]
+
+
+def assert_same_as_batch(url, folder):
+    def cell(value):
+        return (
+            "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+        )
+
+    for name in ("vehicles", "traffic"):
+        batch = rows(folder / f"{name}.csv")
+        live = [{key: cell(each[key]) for key in batch[0]} for each in features(url, name)]
+        assert live == batch
+
+
+def test_real_sequence_replayed_live_equals_process_and_is_on_the_map(real_data, browser, tmp_path):
+    flight = [real_data / "sequences" / "MunichStreet01", "--gsd", 0.13, "--fps", 2, "--out"]
+    assert run("process", *flight, tmp_path / "batch").returncode == 0
+    assert run("import", *flight, tmp_path / "flight.mcap").returncode == 0
+    config = ["--config", write_config(tmp_path)]
+    with (
+        running("ground", *config) as (_, url),
+        running("onboard", *config) as (onboard, _),
+        browser.new_context() as context,
+    ):
+        assert len(children(onboard.pid)) == 3
+        page, errors = context.new_page(), []
+        page.on("pageerror", errors.append)
+        page.on("console", lambda line: line.type == "error" and errors.append(line.text))
+        page.goto(url)
+        assert run("replay", tmp_path / "flight.mcap", "--speed", 0, *config).returncode == 0
+        eventually(lambda: landed(url))
+        assert_same_as_batch(url, tmp_path / "batch")
+
+        expect(page.locator("#aircraft")).to_contain_text("ended", timeout=PATIENCE_S * 1000)
+        page.wait_for_function(
+            """() => ["segments", "outlines"].every((id) => skytally.map.getLayer(id)
+                && skytally.map.queryRenderedFeatures({ layers: [id] }).length > 1)""",
+            timeout=PATIENCE_S * 1000,
+        )
+        assert float(page.inner_text("#flow")) > 0 and errors == []
+
+
+def test_flight_with_no_ground_in_reach_arrives_after_a_restart(survey, tmp_path):
+    flight = [survey / "frames", "--crs", CRS, "--fps", 2, "--roads", survey / "roads.geojson"]
+    assert run("import", *flight, "--out", tmp_path / "flight.mcap").returncode == 0
+    assert run("process", tmp_path / "flight.mcap", "--out", tmp_path / "batch").returncode == 0
+    config = ["--config", write_config(tmp_path)]
+    # Each node by itself, as on three computers.
+    with contextlib.ExitStack() as nodes:
+        for name in ("downlink", "fusion", "camera"):
+            nodes.enter_context(running("onboard", "--node", name, *config))
+        assert run("replay", tmp_path / "flight.mcap", "--speed", 0, *config).returncode == 0
+    with running("ground", *config) as (_, url), running("onboard", "--node", "downlink", *config):
+        eventually(lambda: landed(url) and landed(url)[0]["backlog"] == 0)
+        assert_same_as_batch(url, tmp_path / "batch")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_demo_shows_flow_and_leaves_no_process_behind(number, tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    monkeypatch.delenv("ORT_DISABLE_TELEMETRY", raising=False)
+    with running("demo", "--port", 0) as (demo, url):
+        flowing = eventually(lambda: [r for r in features(url, "traffic") if r["flow_veh_h"]])
+        assert all(row["simulated"] for row in flowing)
+        nodes = children(demo.pid)
+        assert len(nodes) == 4
+        demo.send_signal(number)
+        status = demo.wait(PATIENCE_S)
+    if number == signal.SIGKILL:
+        eventually(lambda: not any(map(is_alive, nodes)))
+    else:
+        assert status == 0 and not any(map(is_alive, nodes))
+        # Nor a file: not its scratch folder, and not the one that onnxruntime's telemetry makes.
+        assert list(tmp_path.iterdir()) == []
+
+
+def test_death_of_a_node_stops_the_rest_and_is_named(tmp_path, capfd):
+    with running("onboard", "--config", write_config(tmp_path)) as (onboard, _):
+        nodes = children(onboard.pid)
+        os.kill(nodes[0], signal.SIGKILL)
+        assert onboard.wait(PATIENCE_S) == 1
+    assert not any(map(is_alive, nodes))
+    assert "node ended with status -9" in capfd.readouterr().err
+
+
+def test_publisher_in_the_manual_feeds_the_nodes(survey, tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "wire-format.md").read_text(encoding="utf-8")
+    publisher = manual.split("```python\n")[1].split("```")[0]
+    frames = sorted((survey / "frames").glob("*.jpg"))[:5]
+    config = ["--config", write_config(tmp_path)]
+    with running("ground", *config) as (_, url), running("onboard", *config) as (_, address):
+        command = [sys.executable, "-c", publisher, address, *frames]
+        subprocess.run(command, check=True, timeout=PATIENCE_S)
+        eventually(lambda: landed(url))
+        assert len(features(url, "vehicles")) > 30
+        assert any(row["flow_veh_h"] for row in features(url, "traffic"))
