@@ -1,0 +1,1 @@
+"""Trains and scores the vehicle detector. See docs/detector.md."""

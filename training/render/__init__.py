@@ -1,0 +1,1 @@
+"""Rendered traffic, whose sizes, axes and classes are exact where real labels have none."""
