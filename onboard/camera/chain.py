@@ -89,9 +89,10 @@ class _CameraFlight:
             vehicles = find_vehicles(
                 self._detector, picture, fix.placement, area, min_score, fix.previous
             )
-        with self._stopwatch.stage("register"):
-            masks = still_and_road(picture, fix.placement.world_from_pixel, vehicles, corridor)
-            locator.remember(fix, make_reference(features, *masks))
+        if fix.key:
+            with self._stopwatch.stage("register"):
+                masks = still_and_road(picture, fix.placement.world_from_pixel, vehicles, corridor)
+                locator.remember(fix, make_reference(features, *masks))
 
         views = self._release_stray(spoilt=fix.after_spoilt)
         self._last = CameraView(

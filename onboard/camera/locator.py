@@ -16,6 +16,9 @@ from shared.timescale import SECOND_NS
 
 # Plain frames that share no ground with the earlier ones are laid out this far east of them.
 NEW_SCENE_GAP_M = 300.0
+# At video rates frames are registered to a key frame this old, not each to the last: tiny errors
+# would add up, and slow traffic would pass for ground.
+KEY_FRAME_S = 0.3
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Fix:
     # tells: if it matches the frame before the stray, the stray was spoilt.
     stray: bool = False
     after_spoilt: bool = False
+    key: bool = True  # later frames are to be registered to this one
     previous: Layer | None = None  # the frame registered to, mapped into this one's pixels
 
 
@@ -49,20 +53,23 @@ class Locator:
 
         for earlier, reference in self._earlier:
             expected = np.linalg.inv(stated.world_from_pixel) @ earlier.stated.world_from_pixel
-            if (found := register(reference, features, expected)) is None:
+            found = register(reference, features, expected, trust_expected=self._crs is not None)
+            if found is None:
                 continue
+            elapsed_s = (frame.time_ns - earlier.time_ns) / SECOND_NS
+            key = elapsed_s >= KEY_FRAME_S or len(self._earlier) > 1
+            into_previous = np.linalg.inv(found.current_from_previous)
+            registered = earlier.placement.world_from_pixel @ into_previous
+            footprint = shapely.Polygon(earlier.footprint_m)
             placement = place_after(
-                picture.corners,
-                stated_m,
-                earlier.placement.world_from_pixel @ np.linalg.inv(found.current_from_previous),
-                shapely.Polygon(earlier.footprint_m),
-                (frame.time_ns - earlier.time_ns) / SECOND_NS if self._crs else None,
+                picture.corners, stated_m, registered, footprint, elapsed_s if self._crs else None
             )
             if placement:
                 colour = reference.features.colour
                 into_frame = found.current_from_previous @ colour.frame_from_layer
                 return replace(
-                    fix(placement),
+                    fix(placement if key else Placement(registered, registered)),
+                    key=key,
                     sd_m=found.sd_m,
                     after_spoilt=earlier is not self._earlier[-1][0],
                     previous=replace(colour, frame_from_layer=into_frame),

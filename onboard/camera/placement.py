@@ -78,7 +78,9 @@ def place_after(
     outline = shapely.Polygon(registered_m)
     if not outline.is_valid or not 0.25 < outline.area / shapely.Polygon(stated_m).area < 4:
         return None
-    pull = 1 - outline.intersection(previous_footprint.convex_hull).area / outline.area
+    # The less two frames overlap, the less their registration says about the rest of the frame.
+    overlap = outline.intersection(previous_footprint.convex_hull).area / outline.area
+    pull = max(1 - overlap, 0.0) ** 1.5
     if georeferenced_after_s is None:
         target_m = _laid_over(stated_m, registered_m)
     elif np.linalg.norm((stated_m - registered_m).mean(axis=0)) > MAX_CONTRADICTION_M:

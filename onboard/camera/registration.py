@@ -19,6 +19,7 @@ from shared.coordinates import project
 
 ORB_FEATURES = 700
 MIN_MATCHES = 12
+MIN_CORNER_STRENGTH = 2e-4
 ROAD_CORNERS = 300
 OTHER_CORNERS = 150
 OFF_ROAD_WEIGHT = 0.1
@@ -28,6 +29,9 @@ INLIER_PX = 1.0
 MATCH_SD_PX = 0.12
 # Unrelated frames give a few chance matches, but never this share of all corners tried.
 MIN_INLIER_SHARE = 0.15
+SURE_INLIER_SHARE = 0.5
+# A later guess must fit this many times more corners to displace an earlier one.
+CLEARLY_BETTER = 1.5
 _FLOW = {"winSize": (15, 15), "maxLevel": 2, "criteria": (3, 15, 0.02)}
 
 
@@ -61,13 +65,16 @@ class Reference:
 class Registration:
     current_from_previous: Floats  # between pixels of the input images
     sd_m: float
+    inlier_share: float
 
 
 def make_reference(features: Features, still: Image, road: Image) -> Reference:
     """`still` and `road` are masks of the thumbnail's size."""
     thumbnail = features.thumbnail
     strength = cv2.cornerMinEigenVal(thumbnail.pixels, 3)
-    peaks = (strength == cv2.dilate(strength, np.ones((5, 5), np.uint8))) & (strength > 2e-4)
+    peaks = (strength == cv2.dilate(strength, np.ones((5, 5), np.uint8))) & (
+        strength > MIN_CORNER_STRENGTH
+    )
     rows, cols = np.nonzero(peaks & (still > 0))
     # The best of each cell first, then the second best: corners cover the frame evenly.
     cell = rows // 24 * still.shape[1] + cols // 24
@@ -81,12 +88,21 @@ def make_reference(features: Features, still: Image, road: Image) -> Reference:
     return Reference(features, still, project(thumbnail.frame_from_layer, chosen), weight)
 
 
-def register(previous: Reference, current: Features, expected: Floats) -> Registration | None:
-    """None if the frames share too little. `expected` is tried where features find no start."""
-    for guess in _guesses(previous, current, expected):
-        if found := _follow_corners(previous, current, guess):
-            return found
-    return None
+def register(
+    previous: Reference, current: Features, expected: Floats, trust_expected: bool = False
+) -> Registration | None:
+    """None if the frames share too little.
+
+    A trusted expectation is tried first, as features alone can slip by one dash of a lane marking.
+    """
+    best = None
+    for guess in _guesses(previous, current, expected, trust_expected):
+        found = _follow_corners(previous, current, guess)
+        if found and (best is None or found.inlier_share > CLEARLY_BETTER * best.inlier_share):
+            best = found
+        if best and best.inlier_share > SURE_INLIER_SHARE:
+            break
+    return best
 
 
 def _detail(layer: Layer) -> Layer:
@@ -98,12 +114,17 @@ def _detail(layer: Layer) -> Layer:
     return Layer(pixels, layer.frame_from_layer, layer.gsd_m)
 
 
-def _guesses(previous: Reference, current: Features, expected: Floats) -> Iterator[Floats]:
+def _guesses(
+    previous: Reference, current: Features, expected: Floats, trust_expected: bool
+) -> Iterator[Floats]:
+    if trust_expected:
+        yield expected
     before, now = previous.features.thumbnail, current.thumbnail
     into_thumbnail = np.linalg.inv(before.frame_from_layer)
     if (matched := _match_keypoints(previous, current)) is not None:
         yield now.frame_from_layer @ matched @ into_thumbnail
-    yield expected
+    if not trust_expected:
+        yield expected
     if before.pixels.shape == now.pixels.shape:
         moved, _ = cv2.phaseCorrelate(*(each.pixels.astype(np.float32) for each in (before, now)))
         yield now.frame_from_layer @ shift(np.array(moved)) @ into_thumbnail
@@ -161,8 +182,9 @@ def _follow_corners(previous: Reference, current: Features, guess: Floats) -> Re
         correction = refine(correction, source, target, weight, sd_px)
     miss_px = np.linalg.norm(project(correction, source) - target, axis=1)
     inliers = miss_px < INLIER_PX
-    if inliers.sum() < max(MIN_MATCHES, MIN_INLIER_SHARE * inside.sum()):
+    share = float(inliers.sum() / inside.sum())
+    if inliers.sum() < MIN_MATCHES or share < MIN_INLIER_SHARE:
         return None
     # Neighbouring matches share their errors, so more of them help only up to a point.
     sd_px = float(np.median(miss_px[inliers]) / np.sqrt(min(inliers.sum() / 8, 10)))
-    return Registration(now.frame_from_layer @ correction @ into_layer, sd_px * now.gsd_m)
+    return Registration(now.frame_from_layer @ correction @ into_layer, sd_px * now.gsd_m, share)

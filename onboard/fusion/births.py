@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 
 from onboard.fusion.look import Look, unlikeness
 from onboard.fusion.track import ACCELERATION_AHEAD
-from shared.arrays import Floats, Ints
+from shared.arrays import Bools, Floats, Ints
 from shared.coordinates import left_of
 
 MAX_SPEED_MPS = 70.0
@@ -33,6 +33,10 @@ LANE_SPEED_SD_MPS = 2.5
 LANE_SPEED_SD_PER_M = 0.08
 LANE_REACH_M = 50.0
 MAX_LANE_COST = 4.0
+# Between frames further apart a platoon offers many near-equal readings. A match must then beat
+# its rivals by this margin, as must any pair: no speed is better than a wrong one.
+SLOW_FRAMES_S = 1.2
+CLEAR_MARGIN = 2.0
 
 
 @dataclass(frozen=True)
@@ -122,7 +126,9 @@ def best_triples(first: Look, second: Look, third: Look, stream: Stream) -> Ints
     cost = into.cost[i] + third_cost
     strong = first.strong[rows[:, 0]] | second.strong[rows[:, 1]] | third.strong[rows[:, 2]]
     plausible = strong & (third_cost < 0) & (into.cost[i] < 1) & (onward.cost[o] < 1) & (cost < -4)
-    triples, cost = _best_few(rows[plausible], cost[plausible])
+    if max(dt_in, dt_on) > SLOW_FRAMES_S:
+        plausible &= _beats_rivals(rows[:, 1], cost)
+    triples, triple_cost = _best_few(rows[plausible], cost[plausible])
     if not len(triples):
         return triples
     # Newcomers have had only two looks. They compete as pairs, or a false triple would take them.
@@ -130,7 +136,7 @@ def best_triples(first: Look, second: Look, third: Look, stream: Stream) -> Ints
     nobody = -1 - np.arange(likely.sum())
     pairs = np.column_stack([nobody, onward.earlier[likely], onward.later[likely]])
     pairs, pair_cost = _best_few(pairs, onward.cost[likely])
-    chosen = cheapest_disjoint(np.vstack([triples, pairs]), np.r_[cost, pair_cost])
+    chosen = cheapest_disjoint(np.vstack([triples, pairs]), np.r_[triple_cost, pair_cost])
     return chosen[chosen[:, 0] >= 0]
 
 
@@ -145,7 +151,15 @@ def best_pairs(first: Look, second: Look, stream: Stream) -> Ints:
     """Rows (n, 2) of the strong detections that are one vehicle, where no third look can tell."""
     links = link(first, second, stream)
     sure = first.strong[links.earlier] & second.strong[links.later] & (links.cost < -1)
-    return cheapest_disjoint(np.column_stack([links.earlier, links.later])[sure], links.cost[sure])
+    sure &= _beats_rivals(links.earlier, links.cost) & _beats_rivals(links.later, links.cost)
+    return np.column_stack([links.earlier, links.later])[sure]
+
+
+def _beats_rivals(detection: Ints, cost: Floats) -> Bools:
+    """Whether each candidate is clearly likelier than all others for its detection together."""
+    odds = np.exp(-cost)
+    rivals = np.bincount(detection, odds)[detection] - odds
+    return np.asarray(odds > np.exp(CLEAR_MARGIN) * rivals)
 
 
 def cheapest_disjoint(rows: Ints, cost: Floats) -> Ints:

@@ -8,6 +8,7 @@ from scipy.optimize import linear_sum_assignment
 from onboard.fusion.births import (
     BELIED_COST,
     LOG_CLUTTER,
+    SLOW_FRAMES_S,
     WEAK_COST,
     Stream,
     best_pairs,
@@ -177,11 +178,11 @@ def _is_gone(track: Track, look: Look) -> bool:
 
 
 def _could_have_passed(look: Look, row: int, neighbours: list[Look]) -> bool:
-    """Whether a real vehicle could be in this look and in neither look beside it."""
+    """Whether a real vehicle could be in this look and matched in neither look beside it."""
     hidden = np.ones(len(_PASSING_MPS), bool)
     for other in neighbours:
         dt = other.seconds_after(look)
-        if abs(dt) < MOVING_UNSEEN_S:
+        if abs(dt) <= SLOW_FRAMES_S:
             hidden &= ~other.shows(
                 look.found.xy_m[row] + np.outer(_PASSING_MPS * dt, look.axis[row])
             )
