@@ -19,10 +19,13 @@ from shared.columns import (
     Bytes,
     Columns,
     FloatColumn,
+    FloatRows,
     IntColumn,
     Pixels,
     Points,
+    SingleColumn,
 )
+from shared.rig import Georeference, HeightDatum, Lens, Mount, Poses, Terrain
 
 VehicleClass = Literal["car", "van", "truck", "bus", "other"]
 VEHICLE_CLASSES: tuple[VehicleClass, ...] = get_args(VehicleClass)
@@ -75,6 +78,9 @@ class FlightStart:
     roads: RoadMap | None = None
     warnings: tuple[str, ...] = ()
     may_shed: bool = True  # False: the sender waits for the nodes, as a replay can
+    sensors: tuple[Sensor, ...] = ("camera",)
+    terrain: Terrain | None = None  # for frames with a lens
+    via: Sensor | None = None  # set by the node that passes it on
 
 
 @dataclass(frozen=True)
@@ -85,34 +91,77 @@ class FlightEnd:
     frames_skipped: int = 0  # unreadable
     frames_shed: int = 0  # dropped by a node that fell behind
     stage_seconds: dict[str, float] = field(default_factory=dict)
+    via: Sensor | None = None  # set by the node that passes it on
 
 
-@dataclass(frozen=True)
-class Georeference:
-    """x = a·col + b·row + c and y = d·col + e·row + f, with `affine` = (a, b, c, d, e, f)."""
+@dataclass(frozen=True, eq=False)
+class Navigation:
+    """The latest stretch of the aircraft's way, as GNSS and INS report it."""
 
-    crs: str
-    affine: tuple[float, float, float, float, float, float]
-
-    def __post_init__(self) -> None:
-        a, b, _, d, e, _ = self.affine
-        if not all(map(math.isfinite, self.affine)) or a * e == b * d:
-            raise ValueError("the affine transform must be finite and invertible")
+    time_ns: int  # of the last pose
+    poses: Poses
+    datum: HeightDatum
 
 
 @dataclass(frozen=True, eq=False)
 class CameraFrame:
-    """One top-down image, with a georeference or else a pixel size."""
+    """One image: top-down with a georeference or a pixel size, or raw with its lens."""
 
     time_ns: int
     name: str
     image: Pixels  # one dimension: the bytes of an image file; two: grey; three: BGR
     georeference: Georeference | None = None
     gsd_m: float | None = None
+    lens: Lens | None = None
 
     def __post_init__(self) -> None:
-        if self.georeference is None and not 0 < (self.gsd_m or 0) < math.inf:
-            raise ValueError("a frame needs a georeference or a positive gsd_m")
+        if not (self.georeference or self.lens or 0 < (self.gsd_m or 0) < math.inf):
+            raise ValueError("a frame needs a lens, a georeference or a positive gsd_m")
+
+
+@dataclass(frozen=True, eq=False)
+class Echoes(Columns):
+    """A row for each return. A pulse that does not come back has none.
+
+    In the scanner's axes the beam is (sin ahead, cos ahead · sin across, cos ahead · cos across).
+    """
+
+    after_s: SingleColumn  # the packet's time
+    range_m: SingleColumn
+    across_rad: SingleColumn
+    ahead_rad: SingleColumn
+    intensity: SingleColumn  # in any unit
+    last: BoolColumn  # no later return of its pulse
+
+
+@dataclass(frozen=True, eq=False)
+class LidarPacket:
+    """What the scanner measured in a short time."""
+
+    time_ns: int
+    echoes: Echoes
+    mount: Mount = field(default_factory=Mount)
+
+
+@dataclass(frozen=True, eq=False)
+class LidarPoints(Columns):
+    x_m: FloatColumn
+    y_m: FloatColumn
+    z_m: SingleColumn
+    after_s: SingleColumn  # the batch's time
+    intensity: SingleColumn  # in any unit
+    last: BoolColumn  # no later return of its pulse
+
+
+@dataclass(frozen=True, eq=False)
+class PointBatch:
+    """Returns on the ground. Batches come in the order of time; within one, any order will do."""
+
+    time_ns: int  # no point of this batch or a later one is earlier
+    crs: str  # true to scale in metres
+    points: LidarPoints
+    datum: HeightDatum | None = None
+    timed: bool = True  # False: the points' times are unknown, and a batch is a whole square tile
 
 
 # From a sensor's node to fusion
@@ -143,6 +192,51 @@ class CameraView:
     detections: Detections
     threshold: float  # weaker detections only support what other frames have shown
     registration_sd_m: float | None  # None: not tied to the previous frame
+
+
+@dataclass(frozen=True, eq=False)
+class Silhouettes(Columns):
+    """Vehicles as a scan met them. One of length s and velocity v reads s / |1 - gradient · v|."""
+
+    time_ns: IntColumn
+    xy_m: Points  # its centre at that time
+    axis_rad: FloatColumn  # of its sides, so modulo pi
+    gradient_s_m: Points  # of the scan's time over the ground there; NaN if times are unknown
+    length_m: FloatColumn  # as sensed, but free of the shortfall that point spacing causes
+    length_sd_m: FloatColumn
+    width_m: FloatColumn
+    height_m: FloatColumn  # NaN for a hole, which dark paint leaves
+    profile_m: FloatRows  # mean heights of its four quarters along the axis
+    shear_speed_mps: FloatColumn  # along the axis, signed; from the slant of its ends alone
+    shear_sd_mps: FloatColumn  # infinite where the scan does not shear it
+    class_index: IntColumn
+    usual_length_m: FloatColumn  # what its class and shape suggest for the true length
+    usual_length_sd_m: FloatColumn
+    brightness: FloatColumn  # its intensity over that of the ground round it
+    score: FloatColumn  # from 0 to 1; under 0.5 it needs support from another look or sensor
+    cut: BoolColumn  # part of it is hidden or beyond the scan, so length and centre are unsure
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """Ground on which one look would have found every vehicle. It has no holes."""
+
+    outline_m: Points
+    gradient_s_m: tuple[float, float]  # mean over the patch; NaN if times are unknown
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """One look of the scanner at a piece of ground. The pieces of one look abut without overlap.
+
+    One with no patches comes about every second where there is nothing to report.
+    """
+
+    time_ns: int  # the middle of the look
+    completed_ns: int  # the scanner's time when the sweep was made; it never falls
+    crs: str
+    patches: tuple[Patch, ...]
+    silhouettes: Silhouettes
 
 
 # From fusion to the ground
@@ -269,6 +363,8 @@ class Receipt:
     parcels: tuple[tuple[str, int], ...] = ()
 
 
-SensorMessage = FlightStart | CameraFrame | FlightEnd
-FusionInput = FlightStart | CameraView | FlightEnd
-Message = SensorMessage | CameraView | Report | Parcel | Heartbeat | Receipt
+CameraInput = FlightStart | Navigation | CameraFrame | FlightEnd
+LidarInput = FlightStart | Navigation | LidarPacket | PointBatch | FlightEnd
+SensorMessage = CameraInput | LidarInput
+FusionInput = FlightStart | CameraView | Sweep | FlightEnd
+Message = SensorMessage | FusionInput | Report | Parcel | Heartbeat | Receipt

@@ -47,6 +47,7 @@ class SocketSettings(_Section):
     camera: Endpoint = "tcp://127.0.0.1:5701"
     fusion: Endpoint = "tcp://127.0.0.1:5702"
     downlink: Endpoint = "tcp://127.0.0.1:5703"
+    lidar: Endpoint = "tcp://127.0.0.1:5704"
     ground: Endpoint = "tcp://127.0.0.1:5710"
 
 
@@ -54,6 +55,11 @@ class CameraSettings(_Section):
     model: FilePath | None = None
     threshold: float | None = Field(default=None, gt=0, lt=1)
     threads: int = Field(default=1, ge=1)
+    max_wait_s: float = Field(default=5.0, gt=0)
+    idle_end_s: float = Field(default=30.0, gt=0)
+
+
+class LidarSettings(_Section):
     max_wait_s: float = Field(default=5.0, gt=0)
     idle_end_s: float = Field(default=30.0, gt=0)
 
@@ -78,6 +84,7 @@ class Settings(_Section):
     aircraft: AircraftSettings = AircraftSettings()
     sockets: SocketSettings = SocketSettings()
     camera: CameraSettings = CameraSettings()
+    lidar: LidarSettings = LidarSettings()
     fusion: FusionSettings = FusionSettings()
     ground: GroundSettings = GroundSettings()
     traffic: TrafficSettings = TrafficSettings()

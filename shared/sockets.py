@@ -112,4 +112,4 @@ def receive_all(socket: Socket, kind: type[Kind], limit: int = 100) -> list[Kind
 
 def drop_misdirected(message: Message) -> None:
     topic = topic_of(message)
-    log.warning("dropped a message meant for another node", topic=topic.name, node=topic.inbox)
+    log.warning("dropped a message meant for another node", topic=topic.name, to=topic.inboxes)

@@ -19,7 +19,7 @@ from shared.topics import BY_NAME, topic_of
 
 VERSION = 1
 _ARRAY_EXTENSION = 1
-_DTYPES = frozenset({"|u1", "|b1", "<i8", "<f8"})
+_DTYPES = frozenset({"|u1", "|b1", "<i8", "<f4", "<f8"})
 
 Frame = bytes | memoryview
 Part = TypeVar("Part")

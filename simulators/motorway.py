@@ -14,10 +14,10 @@ from shared.messages import (
     CameraFrame,
     FlightEnd,
     FlightStart,
-    Georeference,
     RoadMap,
     SensorMessage,
 )
+from shared.rig import Georeference
 from shared.timescale import SECOND_NS, from_datetime
 from simulators.scene.camera import Camera, placed
 from simulators.scene.ground import Ground

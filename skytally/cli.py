@@ -23,7 +23,7 @@ app = typer.Typer(
 )
 
 Inputs = Annotated[
-    list[Path], Argument(metavar="INPUT...", help="A folder of frames, image files or a recording.")
+    list[Path], Argument(metavar="INPUT...", help="Frames, LAS or LAZ files, or a recording.")
 ]
 Roads = Annotated[
     Path | None, Option(help="Road centrelines: GeoJSON, GeoPackage, Shapefile, OSM.")
@@ -40,6 +40,7 @@ Port = Annotated[int | None, Option(min=0, max=65535, help="Port of the map; 0 p
 
 class Node(StrEnum):
     camera = "camera"
+    lidar = "lidar"
     fusion = "fusion"
     downlink = "downlink"
 

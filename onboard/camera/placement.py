@@ -15,7 +15,8 @@ from onboard.camera.homography import through_corners
 from shared.arrays import Floats
 from shared.coordinates import metric_crs, project, transform
 from shared.errors import InputError
-from shared.messages import CameraFrame, Georeference
+from shared.messages import CameraFrame
+from shared.rig import Georeference
 
 # A hovering camera follows its georeference with this delay; a moving one as its view changes.
 FOLLOW_GEOREFERENCE_S = 30.0

@@ -13,7 +13,8 @@ from onboard.sources.georeference import MAX_GSD_M, MIN_GSD_M, GeoreferenceReade
 from onboard.sources.image_files import ImageFile, find_images
 from onboard.sources.photo_tags import read_photo_tags
 from shared.errors import InputError
-from shared.messages import CameraFrame, Georeference
+from shared.messages import CameraFrame
+from shared.rig import Georeference
 
 
 @dataclass(frozen=True)

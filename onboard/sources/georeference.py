@@ -13,7 +13,7 @@ from onboard.sources.gdal import open_raster
 from onboard.sources.image_files import ImageFile
 from shared.coordinates import WGS84, crs_name, transform
 from shared.errors import InputError
-from shared.messages import Georeference
+from shared.rig import Georeference
 from shared.text import folded, read_text
 
 # Finer than this no aircraft sees; coarser, a car is a pixel. Beyond lies a mistake of units.

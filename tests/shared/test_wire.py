@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 
 from shared import wire
 from shared.errors import MessageError
-from shared.messages import CameraFrame, FlightStart, Georeference, Road, RoadMap
+from shared.messages import CameraFrame, FlightStart, Road, RoadMap
+from shared.rig import Georeference
 
 
 def frame():

@@ -10,7 +10,8 @@ from scipy.spatial import KDTree
 from onboard.camera.chain import CameraChain
 from onboard.camera.detector import Detector
 from shared.coordinates import project, transform
-from shared.messages import CameraView, FlightEnd, Georeference
+from shared.messages import CameraView, FlightEnd
+from shared.rig import Georeference
 from simulators.motorway import CRS, MotorwayFlight
 
 

@@ -1,0 +1,1 @@
+"""From a scanner's returns to the vehicles on the road."""
