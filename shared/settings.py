@@ -1,15 +1,11 @@
 """Settings, from one TOML file that aircraft and ground may share. docs/settings.md lists them."""
 
-import difflib
-import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, ValidationInfo
-from pydantic_core import ErrorDetails
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
 
-from shared.errors import InputError
-from shared.text import read_text
+from shared.toml_files import read_toml, validated
 
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
@@ -29,6 +25,8 @@ def _endpoint(address: str) -> str:
 
 FilePath = Annotated[Path, AfterValidator(_beside_the_file)]
 Endpoint = Annotated[str, AfterValidator(_endpoint)]
+_Positive = Annotated[float, Field(gt=0)]
+Length = tuple[_Positive, _Positive]  # mean and standard deviation
 
 
 class _Section(BaseModel):
@@ -62,6 +60,11 @@ class CameraSettings(_Section):
 class LidarSettings(_Section):
     max_wait_s: float = Field(default=5.0, gt=0)
     idle_end_s: float = Field(default=30.0, gt=0)
+    car_length_m: Length = (4.4, 0.35)
+    van_length_m: Length = (5.5, 0.7)
+    truck_length_m: Length = (9.5, 2.5)
+    articulated_length_m: Length = (16.0, 2.0)
+    bus_length_m: Length = (12.3, 1.3)
 
 
 class FusionSettings(_Section):
@@ -92,22 +95,4 @@ class Settings(_Section):
 
 def load_settings(path: Path | None) -> Settings:
     """The defaults, overridden by the file. Paths in it are relative to its folder."""
-    if path is None:
-        return Settings()
-    try:
-        values = tomllib.loads(read_text(path))
-        return Settings.model_validate(values, context={"folder": path.resolve().parent})
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from error
-    except ValidationError as error:
-        raise InputError(f"{path}: {'; '.join(map(_describe, error.errors()))}") from error
-
-
-def _describe(error: ErrorDetails) -> str:
-    key = ".".join(map(str, error["loc"]))
-    if error["type"] != "extra_forbidden":
-        return f"{key} = {error['input']!r}: {error['msg'].removeprefix('Value error, ')}"
-    sections: dict[str, Any] = Settings().model_dump()
-    known = [*sections, *(f"{name}.{entry}" for name in sections for entry in sections[name])]
-    close = difflib.get_close_matches(key.lower(), known, n=1)
-    return f"unknown setting {key}" + (f" (did you mean {close[0]}?)" if close else "")
+    return Settings() if path is None else validated(Settings, read_toml(path), path)

@@ -1,0 +1,61 @@
+"""A fine raster of what stands on the ground, and of where nothing came back."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from onboard.lidar.ground import MAX_VEHICLE_HEIGHT_M, Ground
+from onboard.lidar.look import Look
+from onboard.lidar.morphology import box_sum, dilate, disc, square
+from shared.arrays import Bools, Floats, Ints
+
+RAISED_M = 0.4  # above kerbs and grass, below any bonnet
+_FINE_DENSITY_M2 = 9.0  # from here on, pixels of a third of a metre would merge points
+# In any scan pattern hardly a spot is this many times the mean distance from the nearest return.
+_VOID_FACTOR = 2.4
+_MIN_VOID_RADIUS_M = 0.5
+_MAX_VOID_RADIUS_M = 1.9  # a wider void is no vehicle, not even with its shadow
+_SPACING_WINDOW_M = 15
+
+
+@dataclass(frozen=True)
+class Relief:
+    per_m: int  # pixels
+    pixel: Ints  # of each point
+    height_m: Floats  # raster: that of the nearest return; 0 where there is none near
+    void: Bools  # raster: a gap in the returns, narrow enough for dark paint or glass
+    blind: Bools  # raster: no return from near the ground, and no such gap either
+    spacing_m: float  # between returns, typically
+
+
+def find_relief(look: Look, ground: Ground) -> Relief:
+    per_m = 4 if look.density_m2 > _FINE_DENSITY_M2 else 3
+    shape = (look.shape[0] * per_m, look.shape[1] * per_m)
+    pixel = look.pixels(per_m)
+    low = look.cloud.last & (np.abs(ground.height_m) < MAX_VEHICLE_HEIGHT_M)
+    tops_m = np.full(shape, -1, np.float32)
+    np.maximum.at(tops_m.ravel(), pixel[low], np.maximum(ground.height_m[low], 0))
+    empty = tops_m < 0
+    away_px, nearest = cv2.distanceTransformWithLabels(
+        empty.view(np.uint8), cv2.DIST_L2, 5, labelType=cv2.DIST_LABEL_PIXEL
+    )
+    height_m = np.r_[np.float32(0), tops_m[~empty]].take(nearest, mode="clip")
+
+    def finer(raster: Floats) -> Floats:
+        return np.asarray(cv2.resize(raster, shape[::-1], interpolation=cv2.INTER_NEAREST))
+
+    coarse_px = cv2.resize(away_px, look.shape[::-1], interpolation=cv2.INTER_AREA)
+    scanned = (coarse_px < per_m) & (box_sum(ground.hits, 3) > 0)
+    usual_px = box_sum(np.where(scanned, coarse_px, 0), _SPACING_WINDOW_M) / np.maximum(
+        box_sum(scanned, _SPACING_WINDOW_M), 1
+    )
+    core = away_px > finer(np.maximum(_VOID_FACTOR * usual_px, _MIN_VOID_RADIUS_M * per_m))
+    gap = dilate(core, disc(3)) & empty
+    widest_px = int(_MAX_VOID_RADIUS_M * per_m)
+    wide = dilate(away_px > widest_px, square(2 * widest_px + 1))
+    overhead = np.zeros(shape, bool)
+    overhead.ravel()[pixel[look.cloud.last & ~low]] = True
+    blind = gap & (wide | dilate(overhead, disc(5)))
+    height_m[core | blind] = 0
+    return Relief(per_m, pixel, height_m, gap & ~blind, blind, look.density_m2**-0.5)

@@ -1,0 +1,97 @@
+"""Everything that one look shows: its vehicles, and the ground that it saw."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from onboard.lidar.classes import classify
+from onboard.lidar.coverage import patches, seen_ground
+from onboard.lidar.ground import find_ground
+from onboard.lidar.joining import joined
+from onboard.lidar.look import Look
+from onboard.lidar.outline import Outline, measure
+from onboard.lidar.pavement import find_pavement
+from onboard.lidar.pieces import Piece, find_pieces
+from onboard.lidar.relief import find_relief
+from onboard.lidar.verdict import MIN_SCORE, evidence
+from shared.arrays import Bools, Floats
+from shared.messages import Patch, Silhouettes
+from shared.roads.network import RoadNetwork
+from shared.settings import LidarSettings
+
+
+@dataclass(frozen=True)
+class Find:
+    outline: Outline
+    score: float
+    brightness: float
+
+
+class Survey:
+    def __init__(self, look: Look, roads: RoadNetwork | None) -> None:
+        self.look, self._mapped = look, roads is not None
+        self._ground = ground = find_ground(look)
+        self._pavement = find_pavement(look, ground, roads)
+        relief = find_relief(look, ground)
+        outlines = [o for o in map(self._measure, find_pieces(relief, ground)) if o]
+        judged = map(self._judge, joined(outlines, self._measure, look, ground))
+        self.finds = [find for find in judged if find]
+        vehicles = (find.outline for find in self.finds)
+        self._seen = seen_ground(look, ground, relief, self._pavement, vehicles)
+
+    def patches(self, within: Bools) -> tuple[Patch, ...]:
+        return tuple(patches(self._seen & within, self.look, self._ground))
+
+    def _measure(self, piece: Piece) -> Outline | None:
+        road = self._pavement.road_axis(piece.xy_m[len(piece.xy_m) // 2])
+        if self._mapped and road is None:
+            return None
+        return measure(piece, self.look, self._ground, road)
+
+    def _judge(self, outline: Outline) -> Find | None:
+        road = self._pavement.road_axis(outline.centre_m)
+        if self._mapped and road is None:
+            return None
+        score = math.prod(evidence(outline, self.look, self._ground, self._pavement, road).values())
+        if score < MIN_SCORE:
+            return None
+        intensity, hits = self.look.cloud.intensity, outline.piece.hits
+        around = float(intensity[outline.ring].mean())
+        own = float(intensity[hits].mean()) if len(hits) else 0.0
+        return Find(outline, score, own / around if around > 0 else math.nan)
+
+
+def silhouettes(
+    finds: list[Find], origin_m: Floats, epoch_ns: int, settings: LidarSettings
+) -> Silhouettes:
+    outlines = [find.outline for find in finds]
+
+    def column(name: str, *shape: int) -> Floats:
+        return np.array([getattr(o, name) for o in outlines], float).reshape(len(finds), *shape)
+
+    classes = [classify(o.width_m, o.height_m, o.profile_m, settings) for o in outlines]
+    class_index, usual_m, usual_sd_m = np.array(classes, float).reshape(-1, 3).T.copy()
+    # Of an axis's two senses, the message takes the eastward one.
+    axis_rad = np.arctan2(*column("axis", 2).T)
+    turned = (axis_rad < 0) | (axis_rad >= np.pi)
+    profile_m = column("profile_m", 4)
+    return Silhouettes(
+        time_ns=epoch_ns + np.round(column("time_s") * 1e9).astype(np.int64),
+        xy_m=column("centre_m", 2) + origin_m,
+        axis_rad=axis_rad % np.pi,
+        gradient_s_m=np.array([o.timing.gradient_s_m for o in outlines], float).reshape(-1, 2),
+        length_m=column("length_m"),
+        length_sd_m=column("length_sd_m"),
+        width_m=column("width_m"),
+        height_m=column("height_m"),
+        profile_m=np.where(turned[:, None], profile_m[:, ::-1], profile_m),
+        shear_speed_mps=np.where(turned, -1, 1) * column("shear_speed_mps"),
+        shear_sd_mps=column("shear_sd_mps"),
+        class_index=class_index.astype(np.int64),
+        usual_length_m=usual_m,
+        usual_length_sd_m=usual_sd_m,
+        brightness=np.array([find.brightness for find in finds], float),
+        score=np.array([find.score for find in finds], float),
+        cut=column("cut").astype(bool),
+    )
