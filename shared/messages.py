@@ -265,8 +265,10 @@ class VehicleStates(Columns):
     span: IntColumn  # index into the observation's coverage; -1 off the observed road
     along_m: FloatColumn  # chainage
     lane: IntColumn  # from 1 at the kerb; 0 for none
-    pixel: Points  # NaN where the track bridges a frame that missed the vehicle
-    score: FloatColumn
+    pixel: Points  # NaN but for a camera's sighting
+    score: FloatColumn  # NaN where the track bridges a look that missed the vehicle
+    time_ns: IntColumn  # a scan meets each vehicle at a time of its own
+    weight: FloatColumn  # the vehicles that it stands for; not 1 under a moving scan line
 
 
 @dataclass(frozen=True, eq=False)

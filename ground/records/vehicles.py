@@ -44,12 +44,12 @@ def sighting_records(snapshot: Snapshot) -> Iterator[Record]:
         withdrawn = np.array(snapshot.withdrawn_vehicles(stored.key), np.int64)
         for observation in snapshot.observations(stored.key):
             states = observation.vehicles
-            real = np.isfinite(states.pixel).all(axis=1) & ~np.isin(states.vehicle_id, withdrawn)
+            real = np.isfinite(states.score) & ~np.isin(states.vehicle_id, withdrawn)
             states = states.take(real)
             states = states.take(np.argsort(states.vehicle_id, kind="stable"))
-            time = to_iso(observation.time_ns)
-            for vehicle_id, (col, row), position, score in zip(
+            for vehicle_id, time_ns, (col, row), position, score in zip(
                 states.vehicle_id.tolist(),
+                states.time_ns.tolist(),
                 states.pixel.tolist(),
                 position_values(states.xy_m, stored.flight.crs),
                 states.score.tolist(),
@@ -58,8 +58,8 @@ def sighting_records(snapshot: Snapshot) -> Iterator[Record]:
                 values = {
                     "vehicle_id": vehicle_id,
                     "sensor": observation.sensor,
-                    "time": time,
-                    "frame": observation.frame,
+                    "time": to_iso(time_ns),
+                    "frame": observation.frame or None,
                     "col": rounded(col, 2),
                     "row": rounded(row, 2),
                     **position,
@@ -74,7 +74,7 @@ def _as_observed(observation: Observation, row: int, whole: Vehicle | None) -> V
     span = observation.coverage[states.span[row]] if states.span[row] >= 0 else None
     return Vehicle(
         id=int(states.vehicle_id[row]),
-        time_ns=observation.time_ns,
+        time_ns=int(states.time_ns[row]),
         x_m=float(states.xy_m[row, 0]),
         y_m=float(states.xy_m[row, 1]),
         road_id=span.road_id if span else None,

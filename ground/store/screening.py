@@ -18,6 +18,7 @@ MAX_LANES = 64
 MAX_COORDINATE_M = 1e8
 MAX_SPAN_M = 1e6
 MAX_SPEED_MPS = 1e4
+MAX_WEIGHT = 1e3
 DURATION_RANGE_S = (1e-9, 1e6)
 
 
@@ -72,6 +73,8 @@ def _check_observation(observation: Observation) -> None:
     states = observation.vehicles
     known = (states.class_index >= 0) & (states.class_index < len(VEHICLE_CLASSES))
     _require(bool(known.all()), "a vehicle's class")
+    _require(bool((np.abs(states.time_ns.astype(float)) < MAX_INTEGER).all()), "a vehicle's time")
+    _require(bool(((states.weight > 0) & (states.weight < MAX_WEIGHT)).all()), "a vehicle's weight")
     speeds_mps = np.abs(np.r_[states.speed_mps, states.speed_sd_mps])
     _require(not (speeds_mps[np.isfinite(speeds_mps)] > MAX_SPEED_MPS).any(), "a vehicle's speed")
 

@@ -92,7 +92,7 @@ def exposures(observations: Sequence[Observation]) -> dict[tuple[str, Direction]
         class_index=column("class_index")[counts],
         speed_mps=column("speed_mps")[counts],
         speed_sd_mps=column("speed_sd_mps")[counts],
-        duration_s=looks.duration_s[look],
+        duration_s=looks.duration_s[look] * column("weight")[counts],
     )
     ways: dict[tuple[str, Direction], int] = {}
     way = np.array([ways.setdefault((span.road_id, span.direction), len(ways)) for span in spans])

@@ -14,14 +14,12 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from onboard.fusion.look import Look, unlikeness
-from onboard.fusion.track import ACCELERATION_AHEAD
+from onboard.fusion.look import MIN_UNCHANGED_STANDING, SPARSE_S, Frame, unlikeness
+from onboard.fusion.track import ACCELERATION_AHEAD, AXIS_SD
 from shared.arrays import Bools, Floats, Ints
 from shared.coordinates import left_of
 
 MAX_SPEED_MPS = 70.0
-# How far a vehicle's way may point off its detected axis (one deviation, as a tangent).
-AXIS_SD = 0.08
 # Detections of other vehicles, per square metre, that could be mistaken for the next sighting.
 LOG_CLUTTER = float(np.log(3e-4))
 STANDING_SHARE = 0.4
@@ -61,7 +59,7 @@ class Stream:
     xy_m: Floats
     velocity_mps: Floats
 
-    def cost(self, look: Look, rows: Ints, velocity_mps: Floats) -> Floats:
+    def cost(self, look: Frame, rows: Ints, velocity_mps: Floats) -> Floats:
         if not len(self.xy_m) or not len(rows):
             return np.zeros(len(rows))
         each, back = np.unique(rows, return_inverse=True)
@@ -74,7 +72,7 @@ class Stream:
         return np.where(distance_m < LANE_REACH_M, np.minimum(cost, MAX_LANE_COST) - 1, 0.0)
 
 
-def link(earlier: Look, later: Look, stream: Stream) -> Links:
+def link(earlier: Frame, later: Frame, stream: Stream) -> Links:
     dt = later.seconds_after(earlier)
     a, b = np.flatnonzero(earlier.unclaimed), np.flatnonzero(later.unclaimed)
     start, end = earlier.found.xy_m[a], (later.found.xy_m - later.found.drift_m)[b]
@@ -89,11 +87,15 @@ def link(earlier: Look, later: Look, stream: Stream) -> Links:
     axis /= np.linalg.norm(axis, axis=1, keepdims=True)
     ahead_m, aside_m = (move_m * axis).sum(axis=1), (move_m * left_of(axis)).sum(axis=1)
     noise = earlier.noise[a] + later.noise[b]
-    ahead_var = _variance_along(noise, axis) + (0.3 * dt) ** 2
-    aside_var = _variance_along(noise, left_of(axis)) + (AXIS_SD * ahead_m) ** 2 + 0.1**2
-    standing = STANDING_SHARE * np.exp(-_normal_cost(ahead_m, ahead_var))
+    ahead_var = variance_along(noise, axis) + (0.3 * dt) ** 2
+    aside_var = variance_along(noise, left_of(axis)) + (AXIS_SD * ahead_m) ** 2 + 0.1**2
+    standing = STANDING_SHARE * np.exp(-normal_cost(ahead_m, ahead_var))
     driving = (1 - STANDING_SHARE) / (1.5 * reach_m) * np.exp(-((ahead_m / (0.7 * reach_m)) ** 4))
-    speed_cost = _normal_cost(aside_m, aside_var) - np.log(standing + driving) + LOG_CLUTTER
+    if dt > SPARSE_S:
+        standing *= ~(later.found.unchanged[b] < MIN_UNCHANGED_STANDING)
+        driving[:] = 0
+    likelihood = np.maximum(standing + driving, np.finfo(float).tiny)
+    speed_cost = normal_cost(aside_m, aside_var) - np.log(likelihood) + LOG_CLUTTER
 
     keep = speed_cost < 4
     a, b = a[keep], b[keep]
@@ -108,7 +110,7 @@ def link(earlier: Look, later: Look, stream: Stream) -> Links:
     return Links(a, b, move_m[keep], speed_cost[keep] + lane_cost, fit_cost)
 
 
-def best_triples(first: Look, second: Look, third: Look, stream: Stream) -> Ints:
+def best_triples(first: Frame, second: Frame, third: Frame, stream: Stream) -> Ints:
     """Rows (n, 3) of the detections in three looks that are best explained as one vehicle each."""
     into, onward = link(first, second, stream), link(second, third, stream)
     i, o = _join(into.later, onward.earlier)
@@ -127,7 +129,7 @@ def best_triples(first: Look, second: Look, third: Look, stream: Stream) -> Ints
     strong = first.strong[rows[:, 0]] | second.strong[rows[:, 1]] | third.strong[rows[:, 2]]
     plausible = strong & (third_cost < 0) & (into.cost[i] < 1) & (onward.cost[o] < 1) & (cost < -4)
     if max(dt_in, dt_on) > SLOW_FRAMES_S:
-        plausible &= _beats_rivals(rows[:, 1], cost)
+        plausible &= beats_rivals(rows[:, 1], cost)
     triples, triple_cost = _best_few(rows[plausible], cost[plausible])
     if not len(triples):
         return triples
@@ -147,15 +149,15 @@ def _best_few(rows: Ints, cost: Floats) -> tuple[Ints, Floats]:
     return rows[best], cost[best]
 
 
-def best_pairs(first: Look, second: Look, stream: Stream) -> Ints:
+def best_pairs(first: Frame, second: Frame, stream: Stream) -> Ints:
     """Rows (n, 2) of the strong detections that are one vehicle, where no third look can tell."""
     links = link(first, second, stream)
     sure = first.strong[links.earlier] & second.strong[links.later] & (links.cost < -1)
-    sure &= _beats_rivals(links.earlier, links.cost) & _beats_rivals(links.later, links.cost)
+    sure &= beats_rivals(links.earlier, links.cost) & beats_rivals(links.later, links.cost)
     return np.column_stack([links.earlier, links.later])[sure]
 
 
-def _beats_rivals(detection: Ints, cost: Floats) -> Bools:
+def beats_rivals(detection: Ints, cost: Floats) -> Bools:
     """Whether each candidate is clearly likelier than all others for its detection together."""
     odds = np.exp(-cost)
     rivals = np.bincount(detection, odds)[detection] - odds
@@ -189,11 +191,11 @@ def gaussian_cost(miss: Floats, covariance: Floats) -> Floats:
     return cost
 
 
-def _normal_cost(miss: Floats, variance: Floats) -> Floats:
+def normal_cost(miss: Floats, variance: Floats) -> Floats:
     return np.asarray(0.5 * (miss**2 / variance + np.log(2 * np.pi * variance)))
 
 
-def _variance_along(covariance: Floats, unit: Floats) -> Floats:
+def variance_along(covariance: Floats, unit: Floats) -> Floats:
     return np.asarray(np.einsum("ni,nij,nj->n", unit, covariance, unit))
 
 

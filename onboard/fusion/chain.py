@@ -5,7 +5,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from onboard.fusion.flight import FlightFusion
-from shared.messages import CameraView, Flight, FlightEnd, FlightStart, FusionInput, Report
+from onboard.fusion.merger import Merger
+from onboard.fusion.reframe import reframed
+from shared.messages import CameraView, Flight, FlightEnd, FlightStart, FusionInput, Report, Sweep
 from shared.roads.network import RoadNetwork
 from shared.settings import FusionSettings
 
@@ -22,40 +24,51 @@ class FusionChain:
     ) -> None:
         self._settings = settings
         self._new_flight_id = new_flight_id
-        self._start: FlightStart | None = None
+        self._merger = Merger()
+        self._start = FlightStart()
         self._fusion: FlightFusion | None = None
 
     def step(self, message: FusionInput) -> list[Report]:
-        if isinstance(message, CameraView):
-            ended = self._end(FlightEnd()) if self._breaks_flight(message) else []
-            self._fusion = self._fusion or self._begin(message.crs)
-            return ended + self._fusion.step(message)
+        return [report for each in self._merger.put(message) for report in self._fuse(each)]
+
+    def _fuse(self, message: FusionInput) -> list[Report]:
         if isinstance(message, FlightStart):
-            ended, self._start = self._end(FlightEnd()), message
-            return ended
-        if self._start and not self._fusion:  # no frame was usable; the ground still learns why
-            self._fusion = self._begin(None)
-        ended, self._start = self._end(message), None
+            self._start = message
+            return []
+        if isinstance(message, FlightEnd):
+            self._fusion = self._fusion or self._begin(None)  # the ground still learns why
+            return self._end(message)
+        ended = self._end(FlightEnd()) if self._breaks_flight(message) else []
+        fusion = self._fusion = self._fusion or self._begin(message.crs)
+        crs = fusion.flight.crs
+        if message.crs == crs:
+            return ended + fusion.step(message)
+        if crs and message.crs:
+            return ended + fusion.step(reframed(message, crs))
+        left_out = "LiDAR" if isinstance(message, Sweep) else "camera"
+        fusion.notices.warn(
+            f"frames with no georeference cannot be fused with LiDAR, so the {left_out} is left "
+            "out; process it by itself"
+        )
         return ended
 
-    def _breaks_flight(self, view: CameraView) -> bool:
+    def _breaks_flight(self, seen: CameraView | Sweep) -> bool:
         """A restarted camera node begins again without a word."""
-        if self._fusion is None:
+        last = self._fusion and self._fusion.last_frame
+        if not (self._fusion and last and isinstance(seen, CameraView)):
             return False
-        last_ns = self._fusion.last_time_ns
-        return view.crs != self._fusion.flight.crs or (
-            last_ns is not None and view.time_ns <= last_ns
+        return seen.time_ns <= last.time_ns or (seen.crs is None) != (
+            self._fusion.flight.crs is None
         )
 
     def _begin(self, crs: str | None) -> FlightFusion:
-        start = self._start or FlightStart()
+        start = self._start
         flight = Flight(self._new_flight_id(), start.name, crs, start.simulated)
         roads = RoadNetwork.from_map(start.roads, crs) if start.roads else None
-        return FlightFusion(flight, roads, self._settings)
+        return FlightFusion(flight, start.sensors, roads, self._settings)
 
     def _end(self, end: FlightEnd) -> list[Report]:
+        assert self._fusion
         fusion, self._fusion = self._fusion, None
-        if fusion is None:
-            return []
-        at_start = self._start.warnings if self._start else ()
-        return fusion.finish(replace(end, warnings=tuple(dict.fromkeys(at_start + end.warnings))))
+        warnings = tuple(dict.fromkeys(self._start.warnings + end.warnings))
+        return fusion.finish(replace(end, warnings=warnings))

@@ -1,223 +1,236 @@
 """Fusion over one flight: when each look is reported, and what goes with it.
 
-A look is reported two looks later, as soon as tracks can have begun in it. It is reported again,
-settled, once the tracks around it are smoothed and the roads and queues have become clear.
+A look is reported as soon as tracks can have begun in it. It is reported again, settled, once the
+tracks around it are joined and smoothed and the roads and queues have become clear.
 """
 
+from bisect import insort
 from collections import deque
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import count
 
 import shapely
 
-from onboard.fusion.history import History, review
-from onboard.fusion.look import Look
+from onboard.fusion.history import History
+from onboard.fusion.look import Frame, Look
+from onboard.fusion.matching import Matcher
+from onboard.fusion.merger import capture_ns
+from onboard.fusion.news import News
 from onboard.fusion.observing import observe
 from onboard.fusion.records import vehicle_records
+from onboard.fusion.roster import Roster
+from onboard.fusion.scan import Scan
+from onboard.fusion.silence import Silence
 from onboard.fusion.survey import Survey
-from onboard.fusion.track import Track
-from onboard.fusion.tracker import Tracker
-from shared.messages import CameraView, Flight, FlightEnd, Observation, Report, Road, Vehicle
+from shared.messages import CameraView, Flight, FlightEnd, Report, Sensor, Sweep
+from shared.notices import Notices
 from shared.roads.network import RoadNetwork
 from shared.settings import FusionSettings
 from shared.stopwatch import Stopwatch
+from shared.timescale import SECOND_NS
 
-LIVE_DELAY_LOOKS = 2
-SURVEY_EVERY_S = 2.0
-SETTLE_EVERY_S = 10.0
-# Settled tracks stay this long as evidence for lanes and queues; older steps are dropped.
-MEMORY_S = 60.0
-# A look after a longer gap does not speak for the whole gap.
+LIVE_DELAY_FRAMES = 2
+SURVEY_EVERY_NS = 2 * SECOND_NS
+SETTLE_EVERY_NS = 10 * SECOND_NS
+# Tracks that began later than this before now may still have rivals to come.
+RIVALS_NS = 10 * SECOND_NS
+# A frame after a longer gap does not speak for the whole gap.
 MAX_DURATION_S = 5.0
 
 
-@dataclass
-class _News:
-    observations: list[Observation] = field(default_factory=list)
-    vehicles: dict[int, Vehicle] = field(default_factory=dict)
-    roads: dict[str, Road] = field(default_factory=dict)
-    withdrawn_vehicles: list[int] = field(default_factory=list)
-    withdrawn_roads: list[str] = field(default_factory=list)
-
-
 class FlightFusion:
-    def __init__(self, flight: Flight, roads: RoadNetwork | None, settings: FusionSettings) -> None:
+    def __init__(
+        self,
+        flight: Flight,
+        sensors: tuple[Sensor, ...],
+        roads: RoadNetwork | None,
+        settings: FusionSettings,
+    ) -> None:
         self.flight = flight
-        self._settle_s = settings.settle_s
-        self._tracker = Tracker()
-        self._survey = Survey(roads, settings.drive_on == "right")
+        self.notices = Notices()
+        self.last_frame: Frame | None = None
+        self._settle_ns = round(settings.settle_s * SECOND_NS)
         self._mapped = roads is not None
+        self._roster = Roster()
+        self._survey = Survey(roads, settings.drive_on == "right")
+        self._matcher = Matcher(self._roster, self._survey)
+        self._silence = Silence(sensors, self.notices)
+        self._news = News(flight)
         self._stopwatch = Stopwatch()
-        self._tracks: list[Track] = []
-        self._histories: dict[int, History] = {}
-        self._open: deque[Look] = deque()  # not yet settled
-        self._duration_s: dict[Look, float] = {}
-        self._surveyed: Look | None = None
-        self._sent_roads: dict[str, Road] = {}
-        self._sent_vehicles: dict[int, bool] = {}  # whether as parked
+        self._now_ns = self._surveyed_ns = -(1 << 63)
+        self._frame_numbers = count()
+        self._fresh_frames: deque[Frame] = deque()  # not yet reported
+        self._fresh_scans: deque[Scan] = deque()
+        self._open: list[Look] = []  # not yet settled, in the order of time
         self._settled_vehicles: set[int] = set()
-        self._look_numbers, self._report_numbers = count(), count()
-        self._news = _News()
 
-    @property
-    def last_time_ns(self) -> int | None:
-        return self._open[-1].time_ns if self._open else None
-
-    def step(self, view: CameraView) -> list[Report]:
+    def step(self, seen: CameraView | Sweep) -> list[Report]:
         with self._stopwatch.stage("track"):
-            look = self._take(view)
-        if len(self._open) <= LIVE_DELAY_LOOKS:
-            return []
-        settle = look.seconds_after(self._open[0]) >= self._settle_s + SETTLE_EVERY_S
-        if settle:
-            earlier = list(self._open)[: -LIVE_DELAY_LOOKS - 2]
-            self._settle([old for old in earlier if look.seconds_after(old) >= self._settle_s])
-        elif self._surveyed is None or look.seconds_after(self._surveyed) >= SURVEY_EVERY_S:
+            self._take(seen)
+        live = self._due()
+        if self._open and self._now_ns - self._open[0].time_ns >= self._settle_ns + SETTLE_EVERY_NS:
+            self._settle(self._settling(), self._now_ns - min(RIVALS_NS, self._settle_ns))
+        elif live and (
+            self._now_ns - self._surveyed_ns >= SURVEY_EVERY_NS or self._has_unjudged(live)
+        ):
             self._run_survey()
-        self._report_live(self._open[-1 - LIVE_DELAY_LOOKS])
-        return [self._report()]
+        for look in live:
+            if look in self._open:
+                self._report_live(look)
+        return self._news.report()
 
     def finish(self, end: FlightEnd) -> list[Report]:
-        with self._stopwatch.stage("track"):
-            self._tracks += self._tracker.finish()
-        self._settle(list(self._open))
-        if not self._sent_roads:
+        self._roster.lose_camera()
+        self._due()
+        self._settle(self._open.copy(), self._now_ns)
+        warnings = end.warnings + self.notices.all()
+        if not self._news.sent_roads:
             cause = (
                 "no road of the road file was in view"
                 if self._mapped
                 else "too few vehicles moved to show where the roads are; give a road file"
             )
-            end = replace(end, warnings=(*end.warnings, f"no traffic figures: {cause}"))
+            warnings += (f"no traffic figures: {cause}",)
+        seconds = end.stage_seconds | self._stopwatch.seconds
+        return self._news.report(replace(end, warnings=warnings, stage_seconds=seconds))
+
+    def _take(self, seen: CameraView | Sweep) -> None:
+        time_ns = capture_ns(seen)
+        self._now_ns = max(self._now_ns, time_ns)
+        if isinstance(seen, CameraView):
+            self._silence.heard("camera", time_ns)
+            self._take_frame(Frame(next(self._frame_numbers), seen))
+            return
+        self._silence.heard("lidar", time_ns)
+        if not self._silence.is_working("camera", self._now_ns):
+            self._roster.lose_camera()
+        if seen.patches or len(seen.silhouettes):
+            # The ground tells a sensor's observations apart by their times.
+            taken = {look.time_ns for look in self._open if look.sensor == "lidar"}
+            scan = Scan(seen, next(ns for ns in count(seen.time_ns) if ns not in taken))
+            self._fresh_scans.append(scan)
+            insort(self._open, scan, key=lambda look: look.time_ns)
+
+    def _take_frame(self, frame: Frame) -> None:
+        if self.last_frame:
+            frame.duration_s = min(frame.seconds_after(self.last_frame), MAX_DURATION_S)
+            if frame.index == 1:
+                self.last_frame.duration_s = frame.duration_s
+        self.last_frame = frame
+        self._fresh_frames.append(frame)
+        insort(self._open, frame, key=lambda look: look.time_ns)
+        self._roster.see(frame)
+
+    def _due(self) -> list[Look]:
+        """The looks that are ready for their first report. Scans get their tracks here."""
+        due: list[Look] = []
+        frames, scans, closed = self._fresh_frames, self._fresh_scans, self._roster.has_closed
+        with self._stopwatch.stage("match"):
+            while scans and closed(int(scans[0].times_ns.max(initial=scans[0].time_ns))):
+                due.append(scans[0])
+                self._matcher.take(scans.popleft())
+        while len(frames) > LIVE_DELAY_FRAMES or (frames and closed(frames[0].time_ns)):
+            due.append(frames.popleft())
+        return due
+
+    def _settling(self) -> list[Look]:
+        until_ns = min(
+            [self._now_ns - self._settle_ns, *(s.time_ns - 1 for s in self._fresh_scans)]
+        )
         return [
-            self._report(replace(end, stage_seconds=end.stage_seconds | self._stopwatch.seconds))
+            look
+            for look in self._open
+            if look.time_ns <= until_ns and self._roster.has_closed(look.time_ns)
         ]
 
-    def _take(self, view: CameraView) -> Look:
-        look = Look(next(self._look_numbers), view)
-        self._duration_s[look] = 1.0
-        if self._open:
-            self._duration_s[look] = min(look.seconds_after(self._open[-1]), MAX_DURATION_S)
-            if look.index == 1:
-                self._duration_s[self._open[0]] = self._duration_s[look]
-        self._open.append(look)
-        self._tracks += self._tracker.step(look)
-        return look
+    def _has_unjudged(self, live: list[Look]) -> bool:
+        """A scan meets a vehicle once, so the verdict on it cannot wait for the next survey."""
+        return any(
+            history.still and history.track.steps[0].look in live and not history.track.imaged
+            for history in self._roster.histories()
+        )
 
     def _credible(self) -> list[History]:
-        """The histories as last reviewed, with new tracks added."""
-        for track in self._tracks:
-            if track.id not in self._histories:
-                self._histories[track.id] = review(track)
-        histories = (self._histories[track.id] for track in self._tracks)
         return [
-            each for each in histories if each.credible or each.track.id in self._settled_vehicles
+            each
+            for each in self._roster.histories()
+            if each.credible or each.track.id in self._settled_vehicles
         ]
 
     def _run_survey(self) -> None:
         with self._stopwatch.stage("roads"):
-            since = self._surveyed.index if self._surveyed else 0
-            for track in self._tracks:
-                if track.steps[-1].look.index > since:
-                    self._histories.pop(track.id, None)
-            self._surveyed = self._open[-1]
-            for road_id in self._survey.update(self._credible(), self._open_area()):
-                if self._sent_roads.pop(road_id, None):
-                    self._news.withdrawn_roads.append(road_id)
+            self._roster.refresh(self._surveyed_ns)
+            self._surveyed_ns = self._now_ns
+            self._news.withdraw_roads(self._survey.update(self._credible(), self._open_area()))
 
     def _report_live(self, look: Look) -> None:
         with self._stopwatch.stage("observe"):
-            histories = [each for each in self._credible() if each.track.step_at(look)]
+            self._news.withdraw_vehicles(self._roster.take_merged())
+            credible = self._credible()
+            if isinstance(look, Scan):
+                self._survey.pool_speeds(credible)
+            histories = self._wanted([each for each in credible if each.track.step_at(look)])
             self._observe(look, histories, settled=False)
-            queued = self._survey.queued
             changed = [
                 history
                 for history in histories
-                if self._sent_vehicles.get(history.track.id)
-                != (history.standing_speed is not None and history.track.id not in queued)
+                if self._news.parked.get(history.track.id)
+                != (history.still and history.track.id not in self._survey.queued)
+                or isinstance(look, Scan)
             ]
             self._record(changed, look.footprint)
 
-    def _settle(self, looks: list[Look]) -> None:
+    def _settle(self, looks: list[Look], rivals_in_ns: int) -> None:
         if not looks:
             return
         with self._stopwatch.stage("track"):
-            settling = [
-                track
-                for track in self._tracks
-                if track.steps[0].look.index <= looks[-1].index
-                and track.last_seen.index >= looks[0].index
-            ]
-            for track in settling:
-                track.smooth(until=looks[-1])
-                self._histories.pop(track.id, None)
+            self._roster.smooth()
         self._run_survey()
+        with self._stopwatch.stage("match"):
+            scans = [look for look in looks if isinstance(look, Scan)]
+            self._matcher.mend(scans, rivals_in_ns / SECOND_NS)
+            self._roster.recognise_parked(looks, self._survey.queued)
+            self._roster.smooth()
+        if merged := self._roster.take_merged():
+            self._news.withdraw_vehicles(merged)
+            self._run_survey()
         with self._stopwatch.stage("observe"):
-            ids = {track.id for track in settling}
-            histories = [history for history in self._credible() if history.track.id in ids]
-            observations = [self._observe(look, histories, settled=True) for look in looks]
+            if scans:
+                self._survey.pool_speeds(self._credible())
+            ids = {each.track.id for each in self._roster.seen_in(looks)}
+            histories = self._wanted([each for each in self._credible() if each.track.id in ids])
+            for look in looks:
+                self._observe(look, histories, settled=True)
             self._record(histories, self._open_area())
             self._settled_vehicles |= {history.track.id for history in histories}
-            self._survey.fix(
-                {span.road_id for each in observations for span in each.coverage}
-                | {vehicle.road_id for vehicle in self._news.vehicles.values() if vehicle.road_id}
-            )
-            for number in sorted(ids & self._sent_vehicles.keys() - self._settled_vehicles):
-                del self._sent_vehicles[number]
-                self._news.withdrawn_vehicles.append(number)
-            self._forget(looks)
+            self._survey.fix(self._news.named_roads())
+            self._news.withdraw_vehicles(ids - self._settled_vehicles)
+            self._open = self._open[len(looks) :]
+            next_ns = self._open[0].time_ns if self._open else self._now_ns
+            for number in self._roster.settle(looks[-1].time_ns, next_ns, self._news.parked):
+                self._news.parked.pop(number, None)
+                self._settled_vehicles.discard(number)
 
-    def _observe(self, look: Look, histories: list[History], settled: bool) -> Observation:
+    def _wanted(self, histories: list[History]) -> list[History]:
+        """With no road file, a scan alone counts only on the roads that the camera has found."""
+        lone = [each for each in histories if not each.track.imaged]
+        if self._mapped or not lone or not self._silence.is_working("camera", self._now_ns):
+            return histories
+        off_road = self._survey.off_road(lone)
+        return [each for each in histories if each not in off_road]
+
+    def _observe(self, look: Look, histories: list[History], settled: bool) -> None:
         ways = self._survey.carriageways(look.footprint)
-        duration_s = self._duration_s[look]
-        observation = observe(look, duration_s, histories, ways, self._survey.queued, settled)
-        self._news.observations.append(observation)
-        seen = {span.road_id for span in observation.coverage}
-        self._send_roads([way.line.road for way in ways if way.line.road.id in seen])
-        return observation
+        observation = observe(look, histories, ways, self._survey, settled)
+        self._news.observed(observation, (way.line.road for way in ways))
 
     def _record(self, histories: list[History], area: shapely.Geometry) -> None:
         ways = self._survey.carriageways(area) if histories else []
-        records = vehicle_records(histories, ways, self._survey.queued)
-        self._news.vehicles |= {record.id: record for record in records}
-        self._sent_vehicles |= {record.id: record.parked for record in records}
-        named = {record.road_id for record in records}
-        self._send_roads([way.line.road for way in ways if way.line.road.id in named])
-
-    def _send_roads(self, roads: list[Road]) -> None:
-        for road in roads:
-            if self._sent_roads.get(road.id) is not road:
-                self._sent_roads[road.id] = self._news.roads[road.id] = road
+        records = vehicle_records(histories, ways, self._survey)
+        self._news.recorded(records, (way.line.road for way in ways))
 
     def _open_area(self) -> shapely.Geometry:
-        looks = list(self._open)
-        sample = [*looks[:: len(looks) // 40 + 1], looks[-1]]
+        frames = [look for look in self._open if isinstance(look, Frame)]
+        sample: list[Look] = [*frames[:: len(frames) // 40 + 1], *frames[-1:]]
+        sample += [look for look in self._open if isinstance(look, Scan)]
         return shapely.union_all([look.footprint for look in sample]).simplify(1.0)
-
-    def _forget(self, settled: list[Look]) -> None:
-        for _ in settled:
-            del self._duration_s[self._open.popleft()]
-        newest, kept = settled[-1], []
-        for track in self._tracks:
-            if newest.seconds_after(track.last_seen) > MEMORY_S:
-                del self._histories[track.id]
-                self._sent_vehicles.pop(track.id, None)
-                self._settled_vehicles.discard(track.id)
-                continue
-            kept.append(track)
-            if newest.seconds_after(track.steps[0].look) > MEMORY_S:
-                track.forgotten_motion = self._histories[track.id].moved
-                track.steps = [s for s in track.steps if newest.seconds_after(s.look) <= MEMORY_S]
-        self._tracks = kept
-
-    def _report(self, end: FlightEnd | None = None) -> Report:
-        news, self._news = self._news, _News()
-        return Report(
-            self.flight,
-            next(self._report_numbers),
-            tuple(news.observations),
-            tuple(news.vehicles.values()),
-            tuple(news.roads.values()),
-            tuple(news.withdrawn_vehicles),
-            tuple(news.withdrawn_roads),
-            end,
-        )

@@ -5,12 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from onboard.fusion.look import CENTRE_SD_M
-from onboard.fusion.track import CREEP_MPS, Step, Track
+from onboard.fusion.look import CENTRE_SD_M, SPARSE_S
+from onboard.fusion.scan import Scan
+from onboard.fusion.stretch import UNKNOWN_VAR
+from onboard.fusion.track import CREEP_MPS, IMAGE_LENGTH_SD, Step, Track
 from onboard.roads.flow import Flow
 from shared.arrays import Floats
 from shared.coordinates import left_of, unit_vectors
 from shared.messages import VEHICLE_CLASSES
+from shared.timescale import SECOND_NS
 
 # A vehicle has moved if it once went this fast along its own axis for about this long.
 SPURT_MPS = 0.6
@@ -25,6 +28,14 @@ MAX_STANDING_DRIFT_MPS = 0.45
 MOVING_SCORE_SHARE = 0.8
 STANDING_SCORE_SHARE = 1.0
 DOUBTFUL_SCORE_SHARE = 1.2
+BOTH_SCORE_SHARE = 0.6
+# Of one scan's verdict on the class, against that of all frames together.
+SCAN_CLASS_WEIGHT = 1.2
+# A speed from a scan shows motion if it is this many deviations from zero.
+MOVING_SDS = 2.5
+# With a deviation under this, standing can be told from driving.
+SURE_SPEED_SD_MPS = 1.0
+_UNMEASURED_VAR = 15.0**2
 # Parallax of the roof and what registration leaves, which no number of frames averages away.
 SPEED_FLOOR_MPS = 0.1
 SCALE_SD = 0.004
@@ -38,30 +49,55 @@ class History:
     velocity_mps: Floats
     axis: Floats  # its body's mean direction, of either sign
     length_m: float
+    length_sd_m: float
     width_m: float
     class_index: int
     moved: bool
     credible: bool  # a vehicle, and not a false alarm that repeats
     standing_speed: tuple[float, float] | None  # m/s and deviation, if it was seen to stand
 
+    @property
+    def still(self) -> bool:
+        """It stood, or only a scan met it and could not tell."""
+        return self.standing_speed is not None or not (self.moved or self.track.imaged)
+
+    @property
+    def surely_stood(self) -> bool:
+        return self.standing_speed is not None and self.standing_speed[1] < SURE_SPEED_SD_MPS
+
     @cached_property
     def way(self) -> Flow:
-        return Flow.along(self.track.id, self.xy_m, self.steps[0].look.index)
+        time_s = np.array([step.time_s for step in self.steps])
+        if len(time_s) > 2 and np.diff(time_s).max() <= SPARSE_S:
+            return Flow.along(self.track.id, self.xy_m, time_s)
+        return Flow.joined(
+            [
+                Flow.around(self.track.id, step.xy_m, self._facing(step), self.speed(step)[0])
+                for step in self.steps
+                if step.row is not None
+            ]
+        )
+
+    def along(self, step: Step, direction: Floats) -> tuple[float, float]:
+        """The speed in a direction and its variance, which is UNKNOWN_VAR if nothing tells it."""
+        if step.covariance[2, 2] > _UNMEASURED_VAR and step is self.track.steps[0]:
+            step = self.track.steps[:2][-1]  # not smoothed yet
+        variance = float(direction @ step.covariance[2:, 2:] @ direction)
+        if self.standing_speed and self.standing_speed[1] ** 2 < variance / 2:
+            return 0.0, self.standing_speed[0] ** 2 + self.standing_speed[1] ** 2
+        if variance > _UNMEASURED_VAR:
+            return 0.0, UNKNOWN_VAR
+        return float(step.state[2:] @ direction), variance
 
     def speed(self, step: Step) -> tuple[float, float]:
-        """Speed and its deviation in m/s at one step; NaN from a single sighting."""
-        if self.track.sightings < 2:
-            return np.nan, np.nan
+        """Speed and its deviation in m/s at one step; NaN if nothing tells it."""
         if self.standing_speed:
             return self.standing_speed
-        if step.covariance[2, 2] > 100:  # a first step that has not been smoothed yet
-            step = self.steps[1]
-        heading = self.heading(step)
-        speed_mps = abs(float(step.state[2:] @ heading))
-        variance = heading @ step.covariance[2:, 2:] @ heading
-        return speed_mps, float(
-            np.sqrt(variance + SPEED_FLOOR_MPS**2 + (SCALE_SD * speed_mps) ** 2)
-        )
+        speed_mps, variance = self.along(step, self.heading(step))
+        if variance == UNKNOWN_VAR:
+            return np.nan, np.nan
+        floor = SPEED_FLOOR_MPS**2 + (SCALE_SD * speed_mps) ** 2
+        return abs(speed_mps), float(np.sqrt(variance + floor))
 
     def heading(self, step: Step) -> Floats:
         """A unit vector. Its sign means nothing unless the vehicle has moved."""
@@ -70,46 +106,63 @@ class History:
         speed_mps = float(np.hypot(*step.state[2:]))
         if speed_mps > 2 * CREEP_MPS:
             return step.state[2:] / speed_mps
+        return self._facing(step)
+
+    def _facing(self, step: Step) -> Floats:
+        """Its body's axis, pointing the way it came or the way it will leave."""
         axis: Floats = self.axis if step.row is None else step.look.axis[step.row]
-        # It points the way it came, or the way it will leave.
-        here_m = step.xy_m
-        way = (here_m - self.xy_m[0]) @ axis + (self.xy_m[-1] - here_m) @ axis
-        near = np.linalg.norm(self.xy_m - here_m, axis=1) < 15
+        way = (self.xy_m[-1] - self.xy_m[0]) @ axis
+        near = np.linalg.norm(self.xy_m - step.xy_m, axis=1) < 15
         return axis if (self.velocity_mps[near].sum(axis=0) @ axis or way) >= 0 else -axis
 
 
 def review(track: Track) -> History:
-    steps = track.steps[: track.last_seen.index + 1 - track.steps[0].look.index]
+    steps = track.steps[: track.steps.index(track.last_seen) + 1]
     seen = [(step, step.look, step.row) for step in steps if step.row is not None]
-    score, length_m, width_m, axis_rad, class_index, cut, seconds = np.array(
+    score, length_m, width_m, axis_rad, class_index, cut, scanned, seconds = np.array(
         [
             (
-                look.found.score[row] / look.view.threshold,
+                look.score_share[row],
                 look.found.length_m[row],
                 look.found.width_m[row],
                 look.found.axis_rad[row],
                 look.found.class_index[row],
                 look.cut[row],
-                look.seconds_after(steps[0].look),
+                look.sensor == "lidar",
+                (step.time_ns - steps[0].time_ns) / SECOND_NS,
             )
-            for _, look, row in seen
+            for step, look, row in seen
         ]
     ).T
-    steady_m = np.array([look.found.xy_m[row] - step.drift_m for step, look, row in seen])
+    steady_m = np.array(
+        [look.found.xy_m[row] - step.drift_m - step.offset_m for step, look, row in seen]
+    )
     states = np.array([step.state for step in steps])
     weight = score * np.where(cut, 0.05, 1.0)
     axis = unit_vectors(np.angle(weight @ np.exp(2j * axis_rad)) / 2)
-    length = _weighted_median(length_m, weight)
+    # A scan gives only the usual length of the class, but it alone gives the height.
+    length = _weighted_median(length_m, weight * np.where(scanned, 0.1, 1.0))
+    class_weight = weight * np.where(scanned, SCAN_CLASS_WEIGHT, 1 / max((scanned == 0).sum(), 1))
+    _, look, row = seen[0]
+    length_sd_m = IMAGE_LENGTH_SD * length
+    if isinstance(look, Scan) and not track.imaged:
+        length_sd_m = float(look.silhouettes.usual_length_sd_m[row])
 
-    whole = cut == 0 if (cut == 0).sum() >= 3 else np.ones(len(cut), bool)
-    moved = track.forgotten_motion or _has_moved(
-        steady_m[whole], axis_rad[whole], seconds[whole], length
-    )
-    standing = not moved and len(seen) > 1
-    ahead, aside = (
-        _trend(steady_m[whole] @ way, seconds[whole]) if standing else (0.0, 0.0)
-        for way in (axis, left_of(axis))
-    )
+    # Slow motion shows best to one sensor, between whose sightings there is no offset.
+    own = scanned == (0 if (scanned == 0).sum() >= 2 else 1)
+    if (whole := own & (cut == 0)).sum() >= 3:
+        own = whole
+    ahead = aside = (0.0, np.inf)
+    if own.sum() >= 2 and np.ptp(seconds[own]) > 0:
+        ahead, aside = (_trend(steady_m[own] @ way, seconds[own]) for way in (axis, left_of(axis)))
+    moved = track.forgotten_motion or _has_moved(steady_m[own], axis_rad[own], seconds[own], length)
+    if scanned.any() and ahead[1] > SURE_SPEED_SD_MPS:
+        speed_mps = abs(float(steps[-1].state[2:] @ axis))
+        sd_mps = float(np.sqrt(axis @ steps[-1].covariance[2:, 2:] @ axis))
+        moved = moved or speed_mps > MOVING_SDS * sd_mps + SPURT_MPS
+        ahead = min(ahead, (speed_mps, sd_mps), key=lambda estimate: estimate[1])
+    standing = not moved and ahead[1] ** 2 < _UNMEASURED_VAR
+    drift_mps = np.hypot(ahead[0], aside[0]) if standing and not scanned.any() else 0.0
     return History(
         track=track,
         steps=steps,
@@ -117,12 +170,13 @@ def review(track: Track) -> History:
         velocity_mps=states[:, 2:],
         axis=axis,
         length_m=length,
+        length_sd_m=length_sd_m,
         width_m=_weighted_median(width_m, weight),
         class_index=int(
-            np.bincount(class_index.astype(int), weight, len(VEHICLE_CLASSES)).argmax()
+            np.bincount(class_index.astype(int), class_weight, len(VEHICLE_CLASSES)).argmax()
         ),
         moved=moved,
-        credible=_is_credible(track, score, moved, np.hypot(ahead[0], aside[0])),
+        credible=_is_credible(track, score, moved, drift_mps),
         standing_speed=ahead if standing else None,
     )
 
@@ -149,6 +203,10 @@ def _has_moved(xy_m: Floats, axis_rad: Floats, seconds: Floats, length_m: float)
 
 def _is_credible(track: Track, score_share: Floats, moved: bool, drift_mps: float) -> bool:
     """A miss in a frame that shows the vehicle's place scores nothing."""
+    if track.sightings["lidar"]:
+        # The sensors mistake different things, and a second scan supports a doubtful first.
+        needed = STANDING_SCORE_SHARE if len(score_share) == 1 or not moved else MOVING_SCORE_SHARE
+        return bool(score_share.mean() >= (BOTH_SCORE_SHARE if track.imaged else needed))
     missed = sum(step.row is None and bool(step.look.shows(step.xy_m)) for step in track.steps)
     seen = len(score_share)
     # A vehicle that was seen often and then hidden, by a bridge or a tree, is none the less real.

@@ -1,11 +1,11 @@
-"""One camera view as the tracker uses it: detections with their errors and their likeness."""
+"""What a sensor saw, as the tracker uses it: detections with their errors and their likeness."""
 
 import numpy as np
 import shapely
 
-from shared.arrays import AnyArray, Floats
+from shared.arrays import AnyArray, Bools, Floats
 from shared.coordinates import left_of, unit_vectors
-from shared.messages import CHIP_SHAPE, CameraView
+from shared.messages import CHIP_SHAPE, CameraView, Detections, Sensor
 from shared.timescale import SECOND_NS
 
 # Scatter of a detected centre. Along a lorry the centre is much less well marked than across it.
@@ -25,18 +25,59 @@ CHIP_RMS_PER_COST = 8.0
 # first figure if it has hardly moved, the second if by its own length.
 MAX_UNCHANGED = (0.97, 0.6)
 MIN_TELLING_MOVE_M = 1.0
+# A vehicle that stood there a frame earlier correlates more than this, parallax included.
+MIN_UNCHANGED_STANDING = 0.35
+# Between frames further apart than this the camera alone can follow only what stands.
+SPARSE_S = 2.5
 
 
 class Look:
-    def __init__(self, index: int, view: CameraView) -> None:
-        self.index = index
-        self.view = view
-        self.time_ns = view.time_ns
-        self.found = found = view.detections
-        self.footprint = shapely.make_valid(shapely.Polygon(view.footprint_m))
-        self.inner = self.footprint.buffer(-EDGE_M, join_style="mitre")
+    """What a camera's frame and a scanner's sweep have in common."""
+
+    inner: shapely.Geometry  # where a vehicle would have been found whole
+    cut: Bools
+    noise: Floats  # covariances of the centres
+    duration_s: float = 1.0  # the share of the flight's time that it stands for
+
+    def __init__(
+        self,
+        sensor: Sensor,
+        name: str,
+        time_ns: int,
+        outline_m: Floats,
+        found: Detections,
+        threshold: float,
+    ) -> None:
+        self.sensor, self.name, self.time_ns = sensor, name, time_ns
+        self.outline_m, self.found = outline_m, found
+        self.times_ns = np.full(len(found), time_ns)
+        self.footprint = shapely.make_valid(shapely.Polygon(outline_m))
         self.axis = unit_vectors(found.axis_rad)
-        self.strong = found.score >= view.threshold
+        self.score_share = found.score / threshold
+        self.strong = found.score >= threshold
+
+    def shows(self, xy_m: Floats) -> AnyArray:
+        return np.asarray(shapely.contains_xy(self.footprint, xy_m[..., 0], xy_m[..., 1]))
+
+    def seconds_after(self, other: "Look") -> float:
+        return (self.time_ns - other.time_ns) / SECOND_NS
+
+    def drift_at(self, xy_m: Floats) -> Floats:
+        """The drift at the nearest detection; it varies slowly over a frame."""
+        if not len(self.found):
+            return np.zeros(2)
+        drift: Floats = self.found.drift_m[((self.found.xy_m - xy_m) ** 2).sum(axis=1).argmin()]
+        return drift
+
+
+class Frame(Look):
+    def __init__(self, index: int, view: CameraView) -> None:
+        found = view.detections
+        super().__init__(
+            "camera", view.frame, view.time_ns, view.footprint_m, found, view.threshold
+        )
+        self.index = index
+        self.inner = self.footprint.buffer(-EDGE_M, join_style="mitre")
         self.unclaimed = np.ones(len(found), bool)
 
         reach = self.axis * (found.length_m / 2 + 0.5)[:, None]
@@ -48,23 +89,10 @@ class Look:
         along_m += CUT_SD_PER_LENGTH * found.length_m * self.cut
         self.noise = oriented_covariance(self.axis, along_m**2, across_m**2)
 
-    def shows(self, xy_m: Floats) -> AnyArray:
-        return np.asarray(shapely.contains_xy(self.footprint, xy_m[..., 0], xy_m[..., 1]))
-
-    def seconds_after(self, other: "Look") -> float:
-        return (self.time_ns - other.time_ns) / SECOND_NS
-
     def belies_move(self, rows: AnyArray, move_m: Floats) -> AnyArray:
         """Whether these detections lay there already, and so cannot have come this far."""
         limit = np.interp(move_m / self.found.length_m[rows], (0, 1), MAX_UNCHANGED)
         return np.asarray((move_m > MIN_TELLING_MOVE_M) & (self.found.unchanged[rows] > limit))
-
-    def drift_at(self, xy_m: Floats) -> Floats:
-        """The drift at the nearest detection; it varies slowly over a frame."""
-        if not len(self.found):
-            return np.zeros(2)
-        drift: Floats = self.found.drift_m[((self.found.xy_m - xy_m) ** 2).sum(axis=1).argmin()]
-        return drift
 
 
 def oriented_covariance(axis: Floats, along: Floats | float, across: Floats | float) -> Floats:

@@ -1,123 +1,55 @@
 """Makes an observation of one look: the road that it covered, and each vehicle's place on it."""
 
-from dataclasses import dataclass
-
 import numpy as np
-import shapely
 
 from onboard.fusion.history import History
+from onboard.fusion.lane_speeds import LANE_SD_MPS
 from onboard.fusion.look import Look
-from onboard.fusion.track import Step
+from onboard.fusion.placing import place_steps
+from onboard.fusion.scan import Scan
+from onboard.fusion.survey import Survey
 from onboard.roads.lanes import Carriageway
-from shared.arrays import Bools, Floats, Ints
+from shared.arrays import Floats
 from shared.coordinates import bearings_rad
 from shared.messages import Observation, Span, VehicleStates
+from shared.timescale import SECOND_NS
 
-# A vehicle this far beyond the outer lane is on a slip lane or the shoulder of that road.
-MAX_OUTSIDE_M = 2.5
-# With no motion to tell, only a vehicle on the lanes themselves is taken for traffic.
-MAX_OUTSIDE_UNMOVED_M = 0.5
-MIN_HEADING_COS = np.cos(np.radians(50))
 MIN_SPAN_M = 2.0
-
-
-@dataclass(frozen=True)
-class Placings:
-    """Vehicles on carriageways. `way` is an index into them, or -1."""
-
-    way: Ints
-    along_m: Floats
-    left_m: Floats
-    lane: Ints
-    heading: Floats  # with an unknown sign settled by the lane's direction
-
-
-def place(
-    ways: list[Carriageway], xy_m: Floats, heading: Floats, signed: Bools, outside_m: Floats
-) -> Placings:
-    """Each vehicle on the carriageway that suits its place and heading best."""
-    count = len(xy_m)
-    found = Placings(
-        np.full(count, -1),
-        np.full(count, np.nan),
-        np.full(count, np.nan),
-        np.zeros(count, np.int64),
-        heading.copy(),
-    )
-    best = np.full(count, np.inf)
-    points = shapely.points(xy_m)
-    for index, way in enumerate(ways):
-        reach_m = abs(way.lanes.centre_m) + way.lanes.half_m + MAX_OUTSIDE_M
-        near = np.flatnonzero(shapely.dwithin(way.line.geometry, points, reach_m))
-        if not len(near):
-            continue
-        places = way.line.locate(xy_m[near])
-        cos = way.sign * (places.tangent * heading[near]).sum(axis=1)
-        flip = ~signed[near] & (cos < 0)
-        cos[flip] *= -1
-        off_centre_m = np.abs(places.left_m - way.lanes.centre_m)
-        beyond_m = np.maximum(off_centre_m - way.lanes.half_m, 0)
-        past_end_m = np.maximum(way.line.start_m - places.along_m, places.along_m - way.line.end_m)
-        cost = beyond_m + 0.05 * off_centre_m + 10 * (1 - cos) + 2 * np.maximum(past_end_m, 0)
-        better = (cost < best[near]) & (beyond_m <= outside_m[near]) & (cos > MIN_HEADING_COS)
-        rows = near[better]
-        best[rows], found.way[rows] = cost[better], index
-        found.along_m[rows], found.left_m[rows] = places.along_m[better], places.left_m[better]
-        found.lane[rows] = way.lane_at(places.left_m[better])
-        found.heading[rows] = heading[rows] * np.where(flip[better], -1, 1)[:, None]
-    return found
-
-
-def place_steps(
-    ways: list[Carriageway], vehicles: list[tuple[History, Step]], queued: dict[int, Floats]
-) -> tuple[Placings, Bools]:
-    """Places tracks at given steps, and tells which of them are parked."""
-    heading, signed, outside_m, parked = [], [], [], []
-    for history, step in vehicles:
-        in_queue = queued.get(history.track.id)
-        directed = in_queue is not None and bool(in_queue.any()) and not history.moved
-        heading.append(in_queue if directed else history.heading(step))
-        signed.append(history.moved or directed)
-        parked.append(history.standing_speed is not None and in_queue is None)
-        outside_m.append(
-            -1 if parked[-1] else MAX_OUTSIDE_M if signed[-1] else MAX_OUTSIDE_UNMOVED_M
-        )
-    xy_m = np.array([step.xy_m for _, step in vehicles]).reshape(-1, 2)
-    placings = place(
-        ways, xy_m, np.array(heading).reshape(-1, 2), np.array(signed, bool), np.array(outside_m)
-    )
-    return placings, np.array(parked, bool)
+# A scan line that keeps pace with the traffic meets under this share of it, and cannot count.
+LEAST_MET_SHARE = 0.12
 
 
 def observe(
-    look: Look,
-    duration_s: float,
-    histories: list[History],
-    ways: list[Carriageway],
-    queued: dict[int, Floats],
-    settled: bool,
+    look: Look, histories: list[History], ways: list[Carriageway], survey: Survey, settled: bool
 ) -> Observation:
     vehicles = [
         (history, step)
         for history in histories
         if (step := history.track.step_at(look)) and (step.row is not None or look.shows(step.xy_m))
     ]
-    placings, parked = place_steps(ways, vehicles, queued)
+    placings, parked = place_steps(ways, vehicles, survey.queued)
     coverage: list[Span] = []
     span = np.full(len(vehicles), -1)
     for index, way in enumerate(ways):
         for from_m, to_m in _seen_intervals(way, look):
+            if isinstance(look, Scan) and _keeps_pace(look, way, (from_m + to_m) / 2, survey):
+                continue
             inside = (placings.along_m >= from_m) & (placings.along_m < to_m)
             span[(placings.way == index) & inside] = len(coverage)
             coverage.append(Span(way.line.road.id, way.direction, from_m, to_m, way.lanes.count))
 
     rows = np.array([-1 if step.row is None else step.row for _, step in vehicles], np.int64)
-    speeds = np.array([history.speed(step) for history, step in vehicles]).reshape(-1, 2)
+    speed_mps, speed_sd_mps = np.array([survey.speed(*each) for each in vehicles]).reshape(-1, 2).T
+    weight: Floats = np.ones(len(vehicles))
+    if isinstance(look, Scan):
+        velocity_mps = placings.heading * speed_mps[:, None]
+        met = _met_share(look.silhouettes.gradient_s_m[rows], velocity_mps)
+        weight = 1 / np.maximum(met, LEAST_MET_SHARE)
     states = VehicleStates(
         vehicle_id=np.array([history.track.id for history, _ in vehicles], np.int64),
         xy_m=np.array([step.xy_m for _, step in vehicles]).reshape(-1, 2),
-        speed_mps=speeds[:, 0],
-        speed_sd_mps=speeds[:, 1],
+        speed_mps=speed_mps,
+        speed_sd_mps=speed_sd_mps,
         heading_deg=np.degrees(bearings_rad(placings.heading)) % 360,
         class_index=np.array([history.class_index for history, _ in vehicles], np.int64),
         parked=parked,
@@ -127,22 +59,37 @@ def observe(
         # Row -1 picks the NaN appended for a frame that missed the vehicle.
         pixel=np.vstack([look.found.pixel, [np.nan, np.nan]])[rows],
         score=np.append(look.found.score, np.nan)[rows],
+        time_ns=np.array([step.time_ns for _, step in vehicles], np.int64),
+        weight=weight,
     )
-    view = look.view
     return Observation(
         look.time_ns,
-        duration_s,
-        "camera",
-        view.frame,
+        look.duration_s,
+        look.sensor,
+        look.name,
         settled,
-        view.footprint_m,
+        look.outline_m,
         (*coverage,),
         states,
     )
 
 
+def _met_share(gradient_s_m: Floats, velocity_mps: Floats) -> Floats:
+    """The vehicles that a moving scan line meets on a stretch, for each that is on it at once."""
+    return np.asarray(np.abs(1 - np.nan_to_num((gradient_s_m * velocity_mps).sum(axis=-1))))
+
+
+def _keeps_pace(scan: Scan, way: Carriageway, along_m: float, survey: Survey) -> bool:
+    xy_m, heading = way.at(along_m)
+    usual = survey.lanes_at(xy_m[None], heading[None], np.array([scan.time_ns / SECOND_NS]))
+    speed_mps = (way.line.road.maxspeed_kmh or 0) / 3.6
+    if usual.speed_var[0] < (2 * LANE_SD_MPS) ** 2:
+        speed_mps = usual.speed_mps[0]
+    return bool(_met_share(scan.gradient_s_m(xy_m), heading * speed_mps) < LEAST_MET_SHARE)
+
+
 def _seen_intervals(way: Carriageway, look: Look) -> list[tuple[float, float]]:
-    """Where a vehicle in any of the lanes would have been wholly in the frame."""
+    """Where a vehicle in any of the lanes would have been found."""
     if look.inner.is_empty:
         return []
     outer_m = way.lanes.half_m - way.lanes.width_m / 2

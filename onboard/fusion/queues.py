@@ -16,6 +16,8 @@ from shared.coordinates import left_of
 
 ALIGNED_COS = np.cos(np.radians(15))
 CRAWL_MPS = 4.0
+# The least time between one vehicle's standing at a place and another's driving over it.
+CLEAR_S = 0.55
 # How far from a motionless jam to look for traffic that tells which way it faces.
 IN_LINE_BEYOND_M = 40.0
 ONCOMING_M = 35.0
@@ -26,7 +28,7 @@ def find_queued(histories: list[History], flow: Flow, drive_on_right: bool) -> d
 
     `flow` holds the ways of the vehicles that moved.
     """
-    still = _not_driven_through([each for each in histories if each.standing_speed], flow)
+    still = _not_driven_through([each for each in histories if each.still], flow)
     if not still:
         return {}
     standing = _standing(still)
@@ -67,8 +69,8 @@ def _not_driven_through(still: list[History], flow: Flow) -> list[History]:
     if not still:
         return []
     rows, samples = _near(_standing(still), flow.xy_m, 0.0, (0.0, IN_LINE_M))
-    first, last = np.array([(s.steps[0].look.index, s.steps[-1].look.index) for s in still]).T
-    during = (flow.look[samples] > first[rows] + 1) & (flow.look[samples] < last[rows] - 1)
+    first_s, last_s = np.array([(s.steps[0].time_s, s.steps[-1].time_s) for s in still])[rows].T
+    during = np.minimum(flow.time_s[samples] - first_s, last_s - flow.time_s[samples]) > CLEAR_S
     hit = set(rows[during].tolist())
     return [history for row, history in enumerate(still) if row not in hit]
 

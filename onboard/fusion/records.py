@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from onboard.fusion.history import History
-from onboard.fusion.observing import place_steps
+from onboard.fusion.placing import place_steps
+from onboard.fusion.survey import Survey
 from onboard.fusion.track import Step
 from onboard.roads.lanes import Carriageway
-from shared.arrays import Floats
 from shared.coordinates import bearings_rad
 from shared.messages import VEHICLE_CLASSES, Vehicle
 
@@ -17,18 +17,21 @@ _OFF_CENTRE_MPS = 0.3
 
 
 def vehicle_records(
-    histories: list[History], ways: list[Carriageway], queued: dict[int, Floats]
+    histories: list[History], ways: list[Carriageway], survey: Survey
 ) -> list[Vehicle]:
     vehicles = [(history, _typical_step(history)) for history in histories]
-    placings, parked = place_steps(ways, vehicles, queued)
+    placings, parked = place_steps(ways, vehicles, survey.queued)
     records = []
     for row, (history, step) in enumerate(vehicles):
         way = ways[placings.way[row]] if placings.way[row] >= 0 else None
-        speed_mps, speed_sd_mps = (None if math.isnan(x) else x for x in history.speed(step))
+        speed_mps, speed_sd_mps = (
+            None if math.isnan(x) else x for x in survey.speed(history, step)
+        )
+        sightings = history.track.in_all
         records.append(
             Vehicle(
                 id=history.track.id,
-                time_ns=step.look.time_ns,
+                time_ns=step.time_ns,
                 x_m=float(step.xy_m[0]),
                 y_m=float(step.xy_m[1]),
                 road_id=way.line.road.id if way else None,
@@ -41,8 +44,8 @@ def vehicle_records(
                 speed_mps=speed_mps,
                 speed_sd_mps=speed_sd_mps,
                 parked=bool(parked[row]),
-                sensors=("camera",),
-                sightings=history.track.sightings,
+                sensors=tuple(sensor for sensor, count in sightings.items() if count),
+                sightings=sum(sightings.values()),
             )
         )
     return records

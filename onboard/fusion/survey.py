@@ -1,25 +1,44 @@
-"""What the recent tracks say about the roads in view: their lanes, and who queues on them."""
+"""What the recent tracks say about the roads in view: their lanes, speeds and queues."""
 
-from itertools import compress
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import compress, count
 
 import numpy as np
 import shapely
 
 from onboard.fusion.files import IN_LINE_M
-from onboard.fusion.history import History
-from onboard.fusion.observing import place
+from onboard.fusion.history import SURE_SPEED_SD_MPS, History
+from onboard.fusion.lane_speeds import LaneSpeeds, Spots
+from onboard.fusion.placing import MAX_OUTSIDE_M, Placings, place, place_steps
 from onboard.fusion.queues import find_queued
+from onboard.fusion.scan import Scan
+from onboard.fusion.track import Step
 from onboard.roads.derived import DerivedRoads
 from onboard.roads.flow import Flow
 from onboard.roads.lanes import Carriageway, fit_carriageways, nominal_carriageways, stated_lanes
-from shared.arrays import Floats
+from shared.arrays import Floats, Ints
 from shared.roads.line import RoadLine
-from shared.roads.network import RoadNetwork
+from shared.roads.network import RoadNetwork, reach_m
 
 EVIDENCE_BEYOND_M = 50.0
 # Nobody parks on a road this fast.
 NO_PARKING_KMH = 70.0
+# A pooled speed less sure than this rests on no measurement.
+MAX_POOLED_SD_MPS = 10.0
 _ALIGNED_COS = np.cos(np.radians(20))
+
+
+@dataclass(frozen=True)
+class LanesAt:
+    """Points on the roads. What is signed is so along the axis that came with each point."""
+
+    road: Ints  # a number for the road's line, or -1
+    along_m: Floats
+    left_m: Floats
+    tangent: Floats
+    speed_mps: Floats  # usual there; NaN if unknown
+    speed_var: Floats
 
 
 class Survey:
@@ -29,6 +48,9 @@ class Survey:
         self._roads = mapped or DerivedRoads()
         self._drive_on_right = drive_on_right
         self._fitted: dict[RoadLine, list[Carriageway]] = {}
+        self._numbers: dict[object, int] = defaultdict(count().__next__)
+        self._speeds: LaneSpeeds | None = None
+        self._pooled: dict[int, tuple[float, float]] = {}
 
     def update(self, histories: list[History], area: shapely.Geometry) -> list[str]:
         """Takes in the tracks so far, and returns the ids of derived roads that they refute."""
@@ -38,19 +60,13 @@ class Survey:
         histories = list(compress(histories, near))
         driven = [history.way for history in histories if history.moved]
         self.queued = find_queued(histories, Flow.joined(driven), self._drive_on_right)
-        waiting = [
-            Flow.standing(history.track.id, history.xy_m[-1], heading)
-            for history in histories
-            if (heading := self.queued.get(history.track.id)) is not None and heading.any()
-        ]
-        flow = Flow.joined(driven + waiting).thinned()
+        flow = self._flow(driven, histories)
         refuted = self._roads.retrace(flow) if isinstance(self._roads, DerivedRoads) else []
 
-        self._fitted = {}
-        fitted = fit_carriageways(self.carriageways(area), flow)
-        for way in fitted:
-            self._fitted.setdefault(way.line, []).append(way)
-        self.queued |= _standing_on_mapped_lanes(histories, fitted, self.queued)
+        on_lanes = _still_on_lanes(histories, self._fit(area, flow), self.queued)
+        self.queued |= on_lanes
+        if any(each.track.id in on_lanes and not each.surely_stood for each in histories):
+            self._fit(area, self._flow(driven, histories))
         return refuted
 
     def carriageways(self, area: shapely.Geometry) -> list[Carriageway]:
@@ -65,25 +81,109 @@ class Survey:
         if isinstance(self._roads, DerivedRoads):
             self._roads.fix(road_ids)
 
+    def pool_speeds(self, histories: list[History]) -> None:
+        """Learns the lanes' speeds, and mends by them those that rest on a stretch."""
+        # Two frames alone may have taken two vehicles for one, which would mislead the rest.
+        histories = [h for h in histories if h.track.sightings["lidar"] or len(h.steps) > 2]
+        vehicles = [(history, history.steps[-1]) for history in histories]
+        ways = self._ways_round(np.array([step.xy_m for _, step in vehicles]))
+        placings, _ = place_steps(ways, vehicles, self.queued)
+        speed_mps, variance, gradient_s_m = np.zeros((3, len(vehicles)))
+        for row, ((history, step), heading) in enumerate(
+            zip(vehicles, placings.heading, strict=True)
+        ):
+            speed_mps[row], variance[row] = history.along(step, heading)
+            if isinstance(step.look, Scan) and sum(history.track.sightings.values()) == 1:
+                gradient_s_m[row] = step.look.stretch.gradient_s_m[step.row]
+                gradient_s_m[row] *= step.look.axis[step.row] @ heading
+        spots = self._spots(ways, placings, np.array([step.time_s for _, step in vehicles]))
+        speeds = self._speeds = LaneSpeeds(spots, speed_mps, variance, gradient_s_m)
+        self._pooled = {
+            history.track.id: (max(speeds.pooled_mps[row], 0.0), speeds.pooled_var[row] ** 0.5)
+            for row, history in enumerate(histories)
+            if history.track.sightings["lidar"]
+            and spots.way[row] >= 0
+            and variance[row] > SURE_SPEED_SD_MPS**2
+            and speeds.pooled_var[row] < MAX_POOLED_SD_MPS**2
+        }
 
-def _standing_on_mapped_lanes(
+    def speed(self, history: History, step: Step) -> tuple[float, float]:
+        """A vehicle's speed and its deviation in m/s; NaN if nothing tells it."""
+        own, pooled = history.speed(step), self._pooled.get(history.track.id)
+        return pooled if pooled and not own[1] <= pooled[1] else own
+
+    def lanes_at(self, xy_m: Floats, axis: Floats, time_s: Floats) -> LanesAt:
+        ways, count = self._ways_round(xy_m), len(xy_m)
+        placings = place(ways, xy_m, axis, np.zeros(count, bool), np.full(count, MAX_OUTSIDE_M))
+        speed_mps, speed_var = np.full((2, count), np.nan)
+        if self._speeds:
+            speed_mps, speed_var = self._speeds.expect(self._spots(ways, placings, time_s))
+        roads = np.array([*(self._numbers[way.line.road.id] for way in ways), -1])
+        speed_mps *= np.sign((placings.heading * axis).sum(axis=1))
+        return LanesAt(
+            roads[placings.way],
+            placings.along_m,
+            placings.left_m,
+            placings.tangent,
+            speed_mps,
+            speed_var,
+        )
+
+    def off_road(self, histories: list[History]) -> set[History]:
+        vehicles = [(history, history.steps[-1]) for history in histories]
+        ways = self._ways_round(np.array([step.xy_m for _, step in vehicles]))
+        return set(compress(histories, place_steps(ways, vehicles, self.queued)[0].way < 0))
+
+    def _ways_round(self, xy_m: Floats) -> list[Carriageway]:
+        return self.carriageways(shapely.multipoints(xy_m)) if len(xy_m) else []
+
+    def _spots(self, ways: list[Carriageway], placings: Placings, time_s: Floats) -> Spots:
+        numbers = np.array([*(self._numbers[way.line.road.id, way.direction] for way in ways), -1])
+        return Spots(numbers[placings.way], placings.along_m, placings.lane, time_s)
+
+    def _flow(self, driven: list[Flow], histories: list[History]) -> Flow:
+        waiting = [
+            Flow.around(history.track.id, history.xy_m[-1], heading)
+            for history in histories
+            if (heading := self.queued.get(history.track.id)) is not None and heading.any()
+        ]
+        return Flow.joined(driven + waiting).thinned()
+
+    def _fit(self, area: shapely.Geometry, flow: Flow) -> list[Carriageway]:
+        self._fitted = {}
+        fitted = fit_carriageways(self.carriageways(area), flow)
+        for way in fitted:
+            self._fitted.setdefault(way.line, []).append(way)
+        return fitted
+
+
+def _still_on_lanes(
     histories: list[History], ways: list[Carriageway], queued: dict[int, Floats]
 ) -> dict[int, Floats]:
-    """A road file that states its lanes shows a standing vehicle to be traffic all by itself."""
-    rest = [each for each in histories if each.standing_speed and each.track.id not in queued]
-    if not rest:
+    """The headings of the vehicles that their place alone shows to be traffic."""
+    rest = [each for each in histories if each.still and each.track.id not in queued]
+    if not rest or not ways:
         return {}
     xy_m, axis = np.array([each.xy_m[-1] for each in rest]), np.array([each.axis for each in rest])
-    placed = place(ways, xy_m, axis, np.zeros(len(rest), bool), np.zeros(len(rest)))
-    found = {}
-    for row in np.flatnonzero(placed.way >= 0).tolist():
-        way = ways[placed.way[row]]
-        road, lanes = way.line.road, way.lanes
-        tangent = way.line.at(placed.along_m[row : row + 1])[1][0]
-        from_edge_m = lanes.half_m - abs(placed.left_m[row] - lanes.centre_m)
-        in_lane = stated_lanes(road) and from_edge_m > lanes.width_m / 2 - IN_LINE_M / 1.5
-        if abs(tangent @ axis[row]) > _ALIGNED_COS and (
-            in_lane or (road.maxspeed_kmh or 0) >= NO_PARKING_KMH
-        ):
-            found[rest[row].track.id] = placed.heading[row]
-    return found
+    widest_m = max(reach_m(way.line.road) for way in ways)
+    placed = place(ways, xy_m, axis, np.zeros(len(rest), bool), np.full(len(rest), widest_m))
+    return {
+        history.track.id: placed.heading[row]
+        for row, history in enumerate(rest)
+        if placed.way[row] >= 0
+        and abs(placed.tangent[row] @ axis[row]) > _ALIGNED_COS
+        and _is_traffic(ways[placed.way[row]], placed.left_m[row], history.surely_stood)
+    }
+
+
+def _is_traffic(way: Carriageway, left_m: float, stood: bool) -> bool:
+    road, lanes = way.line.road, way.lanes
+    from_edge_m = lanes.half_m - abs(left_m - lanes.centre_m)
+    in_lane = from_edge_m > lanes.width_m / 2 - IN_LINE_M / 1.5
+    no_parking = (road.maxspeed_kmh or 0) >= NO_PARKING_KMH
+    if stood:
+        return bool((in_lane and stated_lanes(road)) or (no_parking and from_edge_m >= 0))
+    # It may as well be driving. Only known lanes can show that it is off them.
+    if way.driven or (stated_lanes(road) == 1 and not no_parking):
+        return bool(in_lane or (no_parking and from_edge_m >= 0))
+    return abs(left_m) < reach_m(road)

@@ -1,12 +1,21 @@
-"""One vehicle followed over frames by a constant-velocity Kalman filter, in metres."""
+"""One vehicle in one constant-velocity Kalman filter, in metres, over the looks of both sensors.
 
-from dataclasses import dataclass
+Every sighting enters as a position, so the displacement between an image and a scan gives speed
+just as that between two images does. One scan's stretch enters as a velocity.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 import numpy as np
 from filterpy.kalman import KalmanFilter, rts_smoother
 
 from onboard.fusion.look import Look, oriented_covariance
+from onboard.fusion.scan import Scan
+from onboard.fusion.stretch import UNKNOWN_VAR
 from shared.arrays import Floats
+from shared.messages import Sensor
+from shared.timescale import SECOND_NS
 
 # Spectral densities of acceleration, m²/s³: brisk braking ahead, a town corner sideways.
 ACCELERATION_AHEAD = 1.5
@@ -14,10 +23,15 @@ ACCELERATION_ASIDE = 1.0
 # Slower than this a vehicle cannot swerve, its heading is its body's, and if unseen it stays put.
 CREEP_MPS = 1.2
 UNSEEN_WANDER_M2_PER_S = 0.05
-_UNKNOWN_VELOCITY_M2_S2 = 30.0**2
+# How far a vehicle's way may point off its detected axis (one deviation, as a tangent).
+AXIS_SD = 0.08
+# Of a length from images. Most of it is the same in every frame, so it does not average out.
+IMAGE_LENGTH_SD = 0.06
+_POSITION, _VELOCITY = np.eye(2, 4), np.eye(2, 4, 2)
+_START_VAR = 100.0**2  # of a velocity
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Step:
     """A track at one look.
 
@@ -26,11 +40,22 @@ class Step:
 
     look: Look
     row: int | None  # among the look's detections; None if the vehicle was missed
-    drift_m: Floats
-    state: Floats  # x, y, vx, vy; filtered, and later smoothed
-    covariance: Floats
-    transition: Floats  # from the step before
-    process_noise: Floats
+    # Where the scanner sees what the camera sees at the origin, and how well that is known.
+    offset_m: Floats | float = 0.0
+    offset_covariance: Floats | float = 0.0
+    time_ns: int = field(init=False)
+    drift_m: Floats = field(init=False)
+    state: Floats = field(init=False)  # x, y, vx, vy; filtered, and later smoothed
+    covariance: Floats = field(init=False)
+    filtered: tuple[Floats, Floats] = field(init=False)
+    motion: tuple[Floats, Floats] = field(init=False)  # transition and noise from the step before
+
+    def __post_init__(self) -> None:
+        self.time_ns = self.look.time_ns if self.row is None else int(self.look.times_ns[self.row])
+
+    @property
+    def time_s(self) -> float:
+        return self.time_ns / SECOND_NS
 
     @property
     def xy_m(self) -> Floats:
@@ -38,18 +63,29 @@ class Step:
 
 
 class Track:
-    def __init__(self, number: int, look: Look, row: int, velocity_mps: Floats) -> None:
+    def __init__(self, number: int, first: Step, velocity_mps: Floats) -> None:
         self.id = number
-        self.steps: list[Step] = []
-        self.sightings = 0
+        self.steps = [first]
+        self.last_seen = first
+        self.sightings: dict[Sensor, int] = {"camera": 0, "lidar": 0, first.look.sensor: 1}
+        self.earlier_sightings: dict[Sensor, int] = {}  # on another pass
         self.forgotten_motion = False  # it moved in steps that are no longer kept
+        self.settled = 0  # this many steps have been reported for good
+        self.chip = first.look.found.appearance[first.row]
+        self.length_m = float(first.look.found.length_m[first.row])
+        self._at = {first.look: first}
+        self._stretched: Step | None = None  # the length is the same in all scans, so one counts
+        self._stale = self._smooth = False
         self._filter = KalmanFilter(dim_x=4, dim_z=2)
-        self._filter.H = np.eye(2, 4)
-        self._filter.x = np.r_[look.found.xy_m[row], velocity_mps]
-        self._filter.P = np.diag([0, 0, _UNKNOWN_VELOCITY_M2_S2, _UNKNOWN_VELOCITY_M2_S2])
-        self._filter.P[:2, :2] = look.noise[row]
-        self._smoothed_until = look.index - 1
-        self._record(look, row, np.zeros(2))
+        self._begin(first, velocity_mps)
+
+    @property
+    def in_all(self) -> dict[Sensor, int]:
+        return {name: n + self.earlier_sightings.get(name, 0) for name, n in self.sightings.items()}
+
+    @property
+    def imaged(self) -> bool:
+        return self.sightings["camera"] > 0
 
     @property
     def velocity_mps(self) -> Floats:
@@ -59,67 +95,178 @@ class Track:
     def creeping(self) -> bool:
         return float(self.velocity_mps @ self.velocity_mps) < CREEP_MPS**2
 
+    def step_at(self, look: Look) -> Step | None:
+        """The track at a look between its first and its last sighting."""
+        step = self._at.get(look)
+        return step if step and step.time_ns <= self.last_seen.time_ns else None
+
     def predict(self, look: Look) -> tuple[Floats, Floats]:
         """Position and its covariance at `look`, before that look's drift. `update` must follow."""
-        last = self.steps[-1]
-        dt = look.seconds_after(last.look)
+        self._predict(self.steps[-1], look.time_ns)
+        return self._filter.x[:2] + self.steps[-1].drift_m, self._filter.P[:2, :2]
+
+    def update(self, look: Look, row: int | None) -> None:
+        step = self._at[look] = Step(look, row)
+        self._measure(step, self.steps[-1])
+        self.steps.append(step)
+        if row is not None:
+            self.sightings[look.sensor] += 1
+            self.last_seen = step
+            self.chip, self.length_m = look.found.appearance[row], float(look.found.length_m[row])
+
+    def shares_a_look_with(self, other: "Track") -> bool:
+        return any(
+            step.row is not None and (own := self._at.get(step.look)) and own.row is not None
+            for step in other.steps
+        )
+
+    def absorb(self, other: "Track", frames: Iterable[Look]) -> None:
+        """Takes over the sightings of another track of this vehicle, which missed `frames`."""
+        first_ns, last = self.steps[0].time_ns, self.steps[-1]
+        if other.imaged and not self.imaged:
+            self.chip, self.length_m = other.chip, other.length_m
+        for step in other.steps:
+            if step.row is not None or step.look not in self._at:
+                self._at[step.look] = step
+        from_ns = min(first_ns, other.steps[0].time_ns)
+        until_ns = max(last.time_ns, other.steps[-1].time_ns)
+        if (from_ns, until_ns) != (first_ns, last.time_ns):
+            for frame in frames:
+                if from_ns < frame.time_ns < until_ns and frame not in self._at:
+                    self._at[frame] = Step(frame, None)
+        known = len(self.steps)
+        self.steps = sorted(self._at.values(), key=lambda step: step.time_ns)
+        self.last_seen = max(self.last_seen, other.last_seen, key=lambda step: step.time_ns)
+        self.sightings = {name: n + other.sightings[name] for name, n in self.sightings.items()}
+        self._smooth = False
+        if other.imaged or self.sightings["camera"] in (1, 2) or from_ns < first_ns:
+            self._refilter(self.settled)
+        elif other.steps[0].time_ns >= last.time_ns and not self.imaged:
+            self._refilter(known)
+        elif until_ns > last.time_ns:
+            self._refilter(self.settled)
+        else:  # amid a camera's track a scan changes little, and can wait for `smooth`
+            self._stale = True
+            for step in other.steps:
+                self._carry(self.steps[self.steps.index(step) - 1], step)
+
+    def shift(self, offset_m: Floats, covariance: Floats) -> None:
+        """Moves a track that one scan has just begun to where the camera would put it."""
+        self.steps[0].offset_m, self.steps[0].offset_covariance = offset_m, covariance
+        self._refilter(0)
+
+    def smooth(self) -> bool:
+        """Lets later sightings improve the steps that are not settled. False if none changed."""
+        if self._stale:
+            self._refilter(self.settled)
+        steps = self.steps[self.settled : self.steps.index(self.last_seen) + 1]
+        if self._smooth or len(steps) < 2:
+            return False
+        states, covariances, _, _ = rts_smoother(
+            *map(np.array, zip(*(step.filtered for step in steps), strict=True)),
+            *zip(*(step.motion for step in [*steps[1:], steps[-1]]), strict=True),
+        )
+        for step, state, covariance in zip(steps, states, covariances, strict=True):
+            step.state, step.covariance = state, covariance
+        self._smooth = True
+        return True
+
+    def settle(self, until_ns: int) -> None:
+        """By the looks' times, which a scan's vehicles are a little before or after."""
+        self.settled = sum(step.look.time_ns <= until_ns for step in self.steps)
+
+    def forget(self, before_ns: int) -> None:
+        """Drops old steps. The last sighting stays."""
+        before_ns = min(before_ns, self.last_seen.time_ns)
+        kept = [step for step in self.steps if step.time_ns >= before_ns]
+        self.settled = max(self.settled - (len(self.steps) - len(kept)), 1)
+        self.steps, self._at = kept, {step.look: step for step in kept}
+
+    def _refilter(self, start: int) -> None:
+        if self._stretched in self.steps[start:]:
+            self._stretched = None
+        if start == 0:
+            self._begin(self.steps[0], np.zeros(2))
+        else:
+            self._filter.x, self._filter.P = self.steps[start - 1].filtered
+        for index in range(max(start, 1), len(self.steps)):
+            self._predict(self.steps[index - 1], self.steps[index].time_ns)
+            self._measure(self.steps[index], self.steps[index - 1])
+        self._stale = self._stale and start > self.settled
+
+    def _begin(self, step: Step, velocity_mps: Floats) -> None:
+        assert step.row is not None
+        kalman, step.drift_m = self._filter, np.zeros(2)
+        kalman.x = np.r_[step.look.found.xy_m[step.row] - step.offset_m, velocity_mps]
+        kalman.P = np.diag([0, 0, _START_VAR, _START_VAR])
+        kalman.P[:2, :2] = self._noise(step)
+        self._conclude(step)
+
+    def _predict(self, last: Step, time_ns: int) -> None:
+        dt = (time_ns - last.time_ns) / SECOND_NS
+        velocity_mps = self._filter.x[2:]
+        creeping = float(velocity_mps @ velocity_mps) < CREEP_MPS**2
         transition, noise = np.eye(4), np.zeros((4, 4))
-        if self.creeping and last.row is None:
+        if creeping and last.row is None and self._filter.P[2, 2] < _START_VAR / 100:
             transition[2, 2] = transition[3, 3] = 0
             np.fill_diagonal(noise, [UNSEEN_WANDER_M2_PER_S * dt] * 2 + [CREEP_MPS**2 / 4] * 2)
         else:
             transition[0, 2] = transition[1, 3] = dt
-            aside = ACCELERATION_ASIDE / 10 if self.creeping else ACCELERATION_ASIDE
+            aside = ACCELERATION_ASIDE / 10 if creeping else ACCELERATION_ASIDE
             density = oriented_covariance(self.axis, ACCELERATION_AHEAD, aside)
             noise[:2, :2], noise[2:, 2:] = density * dt**3 / 3, density * dt
             noise[:2, 2:] = noise[2:, :2] = density * dt**2 / 2
         self._filter.F, self._filter.Q = transition, noise
         self._filter.predict()
-        return self._filter.x[:2] + last.drift_m, self._filter.P[:2, :2]
 
-    def update(self, look: Look, row: int | None) -> None:
-        last = self.steps[-1]
+    def _measure(self, step: Step, last: Step) -> None:
+        look, row = step.look, step.row
         if row is None:
-            self._record(look, None, last.drift_m + look.drift_at(last.xy_m))
-            return
-        drift_m = last.drift_m + look.found.drift_m[row]
-        self._filter.update(look.found.xy_m[row] - drift_m, R=look.noise[row])
-        self._record(look, row, drift_m)
+            step.drift_m = last.drift_m + look.drift_at(last.xy_m)
+        else:
+            step.drift_m = last.drift_m + look.found.drift_m[row]
+            place_m = look.found.xy_m[row] - step.offset_m - step.drift_m
+            self._filter.update(place_m, R=self._noise(step), H=_POSITION)
+        self._conclude(step)
 
-    def step_at(self, look: Look) -> Step | None:
-        """The track at a look between its first and its last sighting."""
-        first = self.steps[0].look.index
-        within = first <= look.index <= self.last_seen.index
-        return self.steps[look.index - first] if within else None
+    def _noise(self, step: Step) -> Floats:
+        noise: Floats = step.look.noise[step.row] + self.imaged * step.offset_covariance
+        return noise
 
-    def smooth(self, until: Look) -> None:
-        """Lets later sightings improve the steps up to `until`, each step once."""
-        first = self.steps[0].look.index
-        steps = self.steps[
-            max(self._smoothed_until + 1 - first, 0) : self.last_seen.index + 1 - first
-        ]
-        if not steps or steps[0].look.index > until.index:
-            return
-        onward = [*steps[1:], steps[-1]]
-        states, covariances, _, _ = rts_smoother(
-            np.array([step.state for step in steps]),
-            np.array([step.covariance for step in steps]),
-            [step.transition for step in onward],
-            [step.process_noise for step in onward],
-        )
-        for step, state, covariance in zip(steps, states, covariances, strict=True):
-            if step.look.index <= until.index:
-                step.state, step.covariance = state, covariance
-                self._smoothed_until = step.look.index
-
-    def _record(self, look: Look, row: int | None, drift_m: Floats) -> None:
+    def _conclude(self, step: Step) -> None:
         kalman = self._filter
-        step = Step(look, row, drift_m, kalman.x.copy(), kalman.P.copy(), kalman.F, kalman.Q)
-        self.steps.append(step)
-        if row is not None:
-            look.unclaimed[row] = False
-            self.sightings += 1
-            self.last_seen = look
-            self.axis: Floats = look.axis[row]
-            self.chip = look.found.appearance[row]
-            self.length_m = float(look.found.length_m[row])
+        if step.row is not None:
+            self.axis: Floats = step.look.axis[step.row]
+            if isinstance(step.look, Scan) and self._stretched is None:
+                self._measure_stretch(step, step.look)
+        step.state, step.covariance = step.filtered = kalman.x.copy(), kalman.P.copy()
+        step.motion = kalman.F, kalman.Q
+        self._smooth = False
+
+    def _measure_stretch(self, step: Step, scan: Scan) -> None:
+        kalman, rows = self._filter, np.array([step.row])
+        length_m, length_sd_m = scan.found.length_m[rows], scan.silhouettes.usual_length_sd_m[rows]
+        if self.imaged:
+            whole = [
+                (not each.look.cut[each.row], each.look.found.length_m[each.row])
+                for each in self.steps
+                if each.row is not None and each.look.sensor == "camera"
+            ]
+            if lengths_m := [length for is_whole, length in whole if is_whole]:
+                length_m = np.median([lengths_m], axis=1)
+                length_sd_m = IMAGE_LENGTH_SD * length_m
+        expected = kalman.x[2:] @ self.axis, self.axis @ kalman.P[2:, 2:] @ self.axis
+        (speed_mps,), (variance,) = scan.stretch.take(rows).speed(length_m, length_sd_m, *expected)
+        if variance > UNKNOWN_VAR / 100:
+            return
+        # A piece missed or two vehicles taken for one must not outweigh the displacement.
+        variance = max(variance, (speed_mps - expected[0]) ** 2 / 4 - expected[1])
+        aside_var = AXIS_SD**2 * (speed_mps**2 + variance) + 0.3**2
+        noise = oriented_covariance(self.axis, variance, aside_var)
+        kalman.update(speed_mps * self.axis, R=noise, H=_VELOCITY)
+        self._stretched = step
+
+    @staticmethod
+    def _carry(last: Step, step: Step) -> None:
+        step.drift_m, step.covariance = last.drift_m, last.covariance
+        step.state = last.state + np.r_[last.state[2:], 0, 0] * (step.time_s - last.time_s)

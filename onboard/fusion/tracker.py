@@ -1,6 +1,6 @@
 """Follows vehicles from look to look by global assignment on motion and appearance."""
 
-from itertools import count
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -15,10 +15,11 @@ from onboard.fusion.births import (
     best_triples,
     gaussian_cost,
 )
-from onboard.fusion.look import Look, unlikeness
-from onboard.fusion.track import ACCELERATION_AHEAD, Track
+from onboard.fusion.look import SPARSE_S, Frame, unlikeness
+from onboard.fusion.track import ACCELERATION_AHEAD, Step, Track
 from shared.arrays import Floats
 from shared.coordinates import left_of
+from shared.timescale import SECOND_NS
 
 # How long a track outlives its last sighting: under a bridge, or parked under a tree.
 MOVING_UNSEEN_S = 3.0
@@ -31,21 +32,37 @@ _PASSING_MPS = np.array([0.0, 15, -15, 30, -30, 45, -45])
 
 
 class Tracker:
-    def __init__(self) -> None:
+    def __init__(self, ids: Iterator[int]) -> None:
         self.active: list[Track] = []
-        self._waiting: list[Look] = []
-        self._expired: Look | None = None
-        self._ids = count(1)
+        self._waiting: list[Frame] = []
+        self._expired: Frame | None = None
+        self._ids = ids
 
-    def step(self, look: Look) -> list[Track]:
+    def has_closed(self, time_ns: int) -> bool:
+        """Whether no track can begin any more in a frame up to this time."""
+        return not self._waiting or self._waiting[0].time_ns > time_ns
+
+    def replace(self, absorbed: Track, by: Track) -> None:
+        if absorbed in self.active:
+            self.active.remove(absorbed)
+            if by not in self.active:
+                self.active.append(by)
+
+    def step(self, look: Frame) -> list[Track]:
         """Takes in the next look and returns the tracks that it started."""
         self._continue_tracks(look)
         self._waiting.append(look)
         born = self._start_triples() if len(self._waiting) >= 3 else []
         self.active = [track for track in self.active if not _is_gone(track, look)] + born
-        while len(self._waiting) > 3 and look.seconds_after(self._waiting[0]) > WAIT_S:
+        while self._oldest_has_waited():
             born = born + self._expire()
         return born
+
+    def _oldest_has_waited(self) -> bool:
+        oldest, *later = self._waiting
+        if later and later[0].seconds_after(oldest) > SPARSE_S:
+            return True
+        return len(later) >= 3 and later[-1].seconds_after(oldest) > WAIT_S
 
     def finish(self) -> list[Track]:
         """Ends all tracks, and returns the short ones that the last looks still held."""
@@ -53,7 +70,7 @@ class Tracker:
         self.active = []
         return born
 
-    def _continue_tracks(self, look: Look) -> None:
+    def _continue_tracks(self, look: Frame) -> None:
         if not self.active:
             return
         cost = _assignment_costs(self.active, look)
@@ -61,7 +78,7 @@ class Tracker:
         claimed = {t: int(row) for t, row in zip(tracks, rows, strict=True) if cost[t, row] < 0}
         for index, track in enumerate(self.active):
             track.update(look, claimed.get(index))
-        _discard_doubles(look, list(claimed.values()))
+        _claim(look, list(claimed.values()))
 
     def _start_triples(self) -> list[Track]:
         looks = self._waiting[-3:]
@@ -72,13 +89,13 @@ class Tracker:
                 born.append(self._start(self._reach_back(seen), until=looks[-1]))
         return born
 
-    def _stream(self, look: Look) -> Stream:
+    def _stream(self, look: Frame) -> Stream:
         steps = [step for track in self.active if (step := track.step_at(look))]
         return Stream(
             np.array([step.xy_m for step in steps]), np.array([step.state[2:] for step in steps])
         )
 
-    def _reach_back(self, seen: dict[Look, int]) -> dict[Look, int]:
+    def _reach_back(self, seen: dict[Frame, int]) -> dict[Frame, int]:
         """Adds the earlier sightings that a missed frame kept from starting a track."""
         for look in reversed(self._waiting[:-3]):
             first = min(seen, key=lambda each: each.index)
@@ -107,6 +124,8 @@ class Tracker:
             for after in following
             for a, b in best_pairs(look, after, self._stream(after)).tolist()
         ]
+        if len(self._waiting) == 2:  # no frame has passed them by yet, so they can go on
+            self.active += born
         neighbours = [*following, *filter(None, [self._expired])]
         for row in np.flatnonzero(look.unclaimed & look.strong).tolist():
             if look.unclaimed[row] and _could_have_passed(look, row, neighbours):
@@ -114,19 +133,19 @@ class Tracker:
         self._expired = self._waiting.pop(0)
         return born
 
-    def _start(self, seen: dict[Look, int], until: Look) -> Track:
+    def _start(self, seen: dict[Frame, int], until: Frame) -> Track:
         first = min(seen, key=lambda each: each.index)
-        track = Track(next(self._ids), first, seen[first], _velocity_mps(seen))
+        track = Track(next(self._ids), Step(first, seen[first]), _velocity_mps(seen))
         for look in self._waiting:
             if first.index < look.index <= until.index:
                 track.predict(look)
                 track.update(look, seen.get(look))
         for look, row in seen.items():
-            _discard_doubles(look, [row])
+            _claim(look, [row])
         return track
 
 
-def _assignment_costs(tracks: list[Track], look: Look) -> Floats:
+def _assignment_costs(tracks: list[Track], look: Frame) -> Floats:
     """Negative log odds that a detection continues a track; zero where it is no likelier."""
     position_m, spread = map(np.array, zip(*(track.predict(look) for track in tracks), strict=True))
     found = look.found
@@ -149,8 +168,9 @@ def _assignment_costs(tracks: list[Track], look: Look) -> Floats:
     return np.minimum(cost, 0)
 
 
-def _discard_doubles(look: Look, rows: list[int]) -> None:
-    """A detection whose centre lies on a tracked vehicle is part of it, such as a lorry's cab."""
+def _claim(look: Frame, rows: list[int]) -> None:
+    """Takes these detections, and those whose centres lie on them, such as a lorry's cab."""
+    look.unclaimed[rows] = False
     found, free = look.found, np.flatnonzero(look.unclaimed)
     away_m, axis = found.xy_m[free, None] - found.xy_m[rows], look.axis[rows]
     ahead = np.abs((away_m * axis).sum(axis=2)) < found.length_m[rows] / 2
@@ -158,7 +178,7 @@ def _discard_doubles(look: Look, rows: list[int]) -> None:
     look.unclaimed[free[(ahead & aside).any(axis=1)]] = False
 
 
-def _velocity_mps(seen: dict[Look, int]) -> Floats:
+def _velocity_mps(seen: dict[Frame, int]) -> Floats:
     """From the first two sightings."""
     if len(seen) < 2:
         return np.zeros(2)
@@ -168,16 +188,16 @@ def _velocity_mps(seen: dict[Look, int]) -> Floats:
     return velocity
 
 
-def _is_gone(track: Track, look: Look) -> bool:
-    missed, unseen_s = look.index - track.last_seen.index, look.seconds_after(track.last_seen)
-    if missed < 2:
+def _is_gone(track: Track, look: Frame) -> bool:
+    if any(step.row is not None for step in track.steps[-2:]):
         return False
+    unseen_s = (look.time_ns - track.last_seen.time_ns) / SECOND_NS
     if track.creeping:
         return unseen_s > STANDING_UNSEEN_S
     return unseen_s > MOVING_UNSEEN_S or not look.shows(track.steps[-1].xy_m)
 
 
-def _could_have_passed(look: Look, row: int, neighbours: list[Look]) -> bool:
+def _could_have_passed(look: Frame, row: int, neighbours: list[Frame]) -> bool:
     """Whether a real vehicle could be in this look and matched in neither look beside it."""
     hidden = np.ones(len(_PASSING_MPS), bool)
     for other in neighbours:

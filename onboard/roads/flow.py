@@ -16,6 +16,8 @@ CHORD_M = 6.0
 # So many vehicles show the lanes of a square this large; more would only cost time.
 CELL_M = 12.0
 VEHICLES_PER_CELL = 12
+# Half a usual headway, but not so far that an error in the heading would reach the next lane.
+_VOUCHES_S, _MAX_VOUCHES_M = 0.7, 16.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +27,7 @@ class Flow(Columns):
     xy_m: Floats
     heading: Floats
     vehicle: Ints
-    look: Floats  # when the vehicle was there, as a fractional look number; NaN if it stood
+    time_s: Floats  # when the vehicle was there; NaN if that is not known
 
     def thinned(self) -> Self:
         """In each cell and for each rough heading, the samples of the latest few vehicles."""
@@ -43,8 +45,7 @@ class Flow(Columns):
         return np.asarray((east << 36) + (north << 8) + sector)
 
     @classmethod
-    def along(cls, vehicle: int, way_m: Floats, first_look: int) -> Self:
-        """`way_m` has one point for each look."""
+    def along(cls, vehicle: int, way_m: Floats, time_s: Floats) -> Self:
         places, kept = (way_m @ (1, 1j)).tolist(), [0]
         for index, place in enumerate(places):  # while a vehicle waits, its centre only jitters
             if abs(place - places[kept[-1]]) >= SAMPLE_SPACING_M:
@@ -58,13 +59,14 @@ class Flow(Columns):
 
         chord = at(along_m + CHORD_M / 2) - at(along_m - CHORD_M / 2)
         heading = chord / np.maximum(np.linalg.norm(chord, axis=1, keepdims=True), 1e-9)
-        look = first_look + np.interp(along_m, chainage_m, kept)
-        return cls(at(along_m), heading, np.full(len(along_m), vehicle), look)
+        when_s = np.interp(along_m, chainage_m, time_s[kept])
+        return cls(at(along_m), heading, np.full(len(along_m), vehicle), when_s)
 
     @classmethod
-    def standing(cls, vehicle: int, xy_m: Floats, heading: Floats) -> Self:
-        """A queued vehicle vouches for the lane under it and the gaps before and behind."""
-        points = xy_m + np.outer(SAMPLE_SPACING_M * np.arange(-2, 3), heading)
+    def around(cls, vehicle: int, xy_m: Floats, heading: Floats, speed_mps: float = 0.0) -> Self:
+        """A vehicle seen at one place vouches for the lane under it and its gaps to either side."""
+        reach = 2 + int(min(speed_mps * _VOUCHES_S, _MAX_VOUCHES_M) / SAMPLE_SPACING_M)
+        points = xy_m + np.outer(SAMPLE_SPACING_M * np.arange(-reach, reach + 1), heading)
         count = len(points)
         return cls(
             points, np.tile(heading, (count, 1)), np.full(count, vehicle), np.full(count, np.nan)
@@ -76,7 +78,7 @@ class Flow(Columns):
             np.vstack([np.empty((0, 2)), *(part.xy_m for part in parts)]),
             np.vstack([np.empty((0, 2)), *(part.heading for part in parts)]),
             np.concatenate([np.empty(0, np.int64), *(part.vehicle for part in parts)]),
-            np.concatenate([np.empty(0), *(part.look for part in parts)]),
+            np.concatenate([np.empty(0), *(part.time_s for part in parts)]),
         )
 
 

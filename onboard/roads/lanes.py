@@ -3,7 +3,7 @@
 A mapped line is often metres off and seldom states its lanes rightly, so traffic has the last word.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -11,6 +11,7 @@ from scipy.signal import find_peaks
 
 from onboard.roads.flow import Flow, runs_along
 from shared.arrays import Floats, Ints
+from shared.coordinates import left_of
 from shared.messages import Direction, Road
 from shared.roads.line import RoadLine
 from shared.roads.network import LANE_WIDTH_M, reach_m
@@ -46,10 +47,16 @@ class Carriageway:
     direction: Direction
     lanes: Lanes
     kerb_side: int  # 1 if the kerb is to the left of the line, -1 if to the right
+    driven: bool = False  # traffic has shown where its lanes are
 
     @property
     def sign(self) -> int:
         return 1 if self.direction == "forward" else -1
+
+    def at(self, along_m: float) -> tuple[Floats, Floats]:
+        """The middle of its lanes at a chainage, and the heading of its traffic."""
+        (xy_m,), (tangent,) = self.line.at(np.array([along_m]))
+        return xy_m + self.lanes.centre_m * left_of(tangent), self.sign * tangent
 
     def lane_at(self, left_m: Floats) -> Ints:
         from_kerb_m = self.lanes.half_m - self.kerb_side * (left_m - self.lanes.centre_m)
@@ -93,10 +100,10 @@ def fit_carriageways(nominal: list[Carriageway], flow: Flow) -> list[Carriageway
     fitted = []
     for index, way in enumerate(nominal):
         own_m = offsets_m[index, (nearest == index) & np.isfinite(offsets_m[index])].astype(float)
-        lanes = way.lanes
         if len(own_m) >= MIN_SAMPLES:
             lanes = fit_lanes(own_m, way.lanes if stated_lanes(way.line.road) else None)
-        fitted.append(Carriageway(way.line, way.direction, lanes, way.kerb_side))
+            way = replace(way, lanes=lanes, driven=True)
+        fitted.append(way)
     return fitted
 
 

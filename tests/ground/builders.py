@@ -40,6 +40,7 @@ class Car:
     kind: str = "car"
     parked: bool = False
     sighted: bool = True
+    weight: float = 1.0
 
 
 def road(from_m=0.0, to_m=100.0, road_id="A", origin=ORIGIN, **details):
@@ -58,6 +59,7 @@ def observation(time_s, cars=(), coverage=None, duration_s=1.0, origin=ORIGIN, s
     along_m = column("along_m")
     pixel = np.column_stack([along_m * 10, np.full(len(cars), 50.0)])
     pixel[~column("sighted", bool)] = math.nan
+    time_ns = start_ns + round(time_s * SECOND_NS)
     states = VehicleStates(
         vehicle_id=column("id", np.int64),
         xy_m=origin + np.column_stack([along_m, np.full(len(cars), -2.0)]),
@@ -70,10 +72,12 @@ def observation(time_s, cars=(), coverage=None, duration_s=1.0, origin=ORIGIN, s
         along_m=along_m,
         lane=column("lane", np.int64),
         pixel=pixel,
-        score=np.full(len(cars), 0.9),
+        score=np.where(column("sighted", bool), 0.9, math.nan),
+        time_ns=np.full(len(cars), time_ns),
+        weight=column("weight"),
     )
     return Observation(
-        time_ns=start_ns + round(time_s * SECOND_NS),
+        time_ns=time_ns,
         duration_s=duration_s,
         sensor="camera",
         frame=f"{time_s:g}.jpg",

@@ -1,0 +1,159 @@
+"""Joins the tracks that are one vehicle: a scan's with the camera's, or pieces with gaps between.
+
+Every silhouette begins as a track of its own. Where a track's place at that time is sure, the two
+are joined at once. The rest wait until the looks after them are in, and then all ends and starts
+compete in one assignment; each round's new speeds narrow the next.
+"""
+
+from bisect import bisect_left
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from onboard.fusion.births import MAX_SPEED_MPS, SLOW_FRAMES_S, beats_rivals
+from onboard.fusion.history import History
+from onboard.fusion.look import SPARSE_S
+from onboard.fusion.offset import SensorOffset
+from onboard.fusion.pairing import Anchors, Comparison, compare
+from onboard.fusion.roster import MAX_GAP_S, Roster
+from onboard.fusion.scan import Scan
+from onboard.fusion.stretch import UNKNOWN_VAR
+from onboard.fusion.survey import Survey
+from onboard.fusion.track import Step
+from shared.arrays import Bools, Floats, Ints
+
+MAX_OFFSET_M = 6.0
+SURE_AHEAD_SD_M = 2.5
+# Known to this, a speed is a lead; without one a pair must have no rival.
+LEADING_SD_MPS = 9.0
+# The more time between them, the likelier it is that another vehicle has come into view.
+COST_PER_GAP_S = 0.35
+MAX_ROUNDS = 6
+
+Sightings = list[tuple[History, Step]]
+
+
+class Matcher:
+    def __init__(self, roster: Roster, survey: Survey) -> None:
+        self.offset = SensorOffset()
+        self._roster, self._survey = roster, survey
+
+    def take(self, scan: Scan) -> None:
+        """Gives each silhouette to a track, old or new."""
+        known = self._near(scan, lambda _: True)
+        tracks = [self._roster.begin(Step(scan, row)) for row in range(len(scan.found))]
+        fresh = [(self._roster.history(track), track.steps[0]) for track in tracks]
+        imaged = [each for each in known if each[1].look.sensor == "camera"]
+        if fresh and imaged:
+            _, b, seen = self._compare(imaged, fresh, _any_time, np.eye(2) * MAX_OFFSET_M**2 / 4)
+            near = (seen.cost < 0) & (np.linalg.norm(seen.miss_m, axis=1) < MAX_OFFSET_M)
+            self.offset.update(fresh[0][1].time_s, seen.miss_m[near], seen.spread[near])
+        for track in tracks:
+            track.shift(self.offset.mean_m, self.offset.covariance)
+            self._roster.changed(track)
+        if fresh and known:
+            a, b, seen = self._compare(known, fresh, _any_time)
+            soon = np.abs(_times_s(fresh)[b] - _times_s(known)[a]) <= SLOW_FRAMES_S
+            sure = (seen.ahead_sd_m < SURE_AHEAD_SD_M) | (soon & _unrivalled(a, b, seen.cost))
+            self._join(known, fresh, a[sure], b[sure], seen.cost[sure])
+
+    def mend(self, scans: list[Scan], until_s: float) -> None:
+        """Joins what `take` left, among the tracks that began by `until_s`."""
+        for _ in range(MAX_ROUNDS):
+            if not self._bridge_gaps(until_s):
+                break
+        for scan in scans:
+            unmatched = [
+                (history, step)
+                for history in self._roster.histories()
+                if not history.track.imaged and (step := history.track.step_at(scan))
+            ]
+            if unmatched and (imaged := self._near(scan, lambda each: each.track.imaged)):
+                a, b, seen = self._compare(imaged, unmatched, _any_time)
+                self._join(imaged, unmatched, a, b, seen.cost + 1)
+
+    def _bridge_gaps(self, until_s: float) -> bool:
+        histories = [
+            h for h in self._roster.histories() if h.credible or h.track.sightings["lidar"]
+        ]
+        ends = [(history, history.steps[-1]) for history in histories]
+        starts = [(history, history.steps[0]) for history in histories if not history.track.settled]
+        if not starts:
+            return False
+        self._survey.pool_speeds(histories)
+        a, b, seen = self._compare(ends, starts, lambda dt: (dt > 0) & (dt <= MAX_GAP_S))
+        gap_s = _times_s(starts)[b] - _times_s(ends)[a]
+        cost = seen.cost + COST_PER_GAP_S * gap_s
+        led = seen.speed_sd_mps < LEADING_SD_MPS
+        usable = led | ((gap_s <= SPARSE_S) & _unrivalled(a, b, cost))
+        # Pairs that rest on their own speeds go first.
+        own = np.minimum(_speed_vars(ends)[a], _speed_vars(starts)[b]) < UNKNOWN_VAR
+        due = _times_s(starts) <= until_s
+        return any(
+            self._join(ends, starts, a[rows], b[rows], cost[rows], due)
+            for rows in (usable & own, usable)
+        )
+
+    def _near(self, scan: Scan, wanted: Callable[[History], bool]) -> Sightings:
+        """Each track at its sighting nearest in time to the scan, if that is near enough."""
+        found = []
+        for history in filter(wanted, self._roster.histories()):
+            steps = history.track.steps
+            index = bisect_left(steps, scan.time_ns, key=lambda step: step.time_ns)
+            seen = [step for step in steps[max(index - 6, 0) : index + 6] if step.row is not None]
+            seen = [step for step in seen if step.look.sensor == "camera"] or seen
+            step = min(seen, key=lambda step: abs(step.time_ns - scan.time_ns), default=None)
+            if step and abs(step.look.seconds_after(scan)) <= SPARSE_S:
+                found.append((history, step))
+        return found
+
+    def _compare(
+        self,
+        first: Sightings,
+        second: Sightings,
+        in_time: Callable[[Floats], Bools],
+        offset_covariance: Floats | None = None,
+    ) -> tuple[Ints, Ints, Comparison]:
+        left, right = Anchors.of(first, self._survey), Anchors.of(second, self._survey)
+        dt = right.time_s - left.time_s[:, None]
+        a, b = np.nonzero(in_time(dt))
+        reach_m = MAX_SPEED_MPS * np.abs(dt[a, b]) + 2 * MAX_OFFSET_M
+        near = np.linalg.norm(right.xy_m[b] - left.xy_m[a], axis=1) < reach_m
+        a, b = a[near], b[near]
+        offset = self.offset.covariance if offset_covariance is None else offset_covariance
+        return a, b, compare(left.take(a), right.take(b), offset)
+
+    def _join(
+        self,
+        first: Sightings,
+        second: Sightings,
+        a: Ints,
+        b: Ints,
+        cost: Floats,
+        due: Bools | None = None,
+    ) -> bool:
+        """Makes the best one-to-one choice, and joins those pairs whose second is due."""
+        costs = np.zeros((len(first), len(second)))
+        costs[a, b] = np.minimum(cost, 0)
+        joined = False
+        for i, j in zip(*linear_sum_assignment(costs), strict=True):
+            if costs[i, j] < 0 and (due is None or due[j]):
+                joined |= self._roster.join(first[i][0].track, second[j][0].track)
+        return joined
+
+
+def _any_time(dt: Floats) -> Bools:
+    return np.ones(dt.shape, bool)
+
+
+def _times_s(sightings: Sightings) -> Floats:
+    return np.array([step.time_s for _, step in sightings])
+
+
+def _speed_vars(sightings: Sightings) -> Floats:
+    return np.array([history.along(step, history.axis)[1] for history, step in sightings])
+
+
+def _unrivalled(a: Ints, b: Ints, cost: Floats) -> Bools:
+    return beats_rivals(a, cost) & beats_rivals(b, cost)
