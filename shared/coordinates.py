@@ -12,6 +12,9 @@ from shared.errors import InputError
 WGS84 = "EPSG:4326"
 # A grid whose metre is further than this from a true metre (Web Mercator) would falsify speeds.
 MAX_SCALE_ERROR = 0.003
+EARTH_RADIUS_M = 6_371_000.0
+# A quadratic stands in for a change of CRS where it is this near, in the target's metres.
+_MAX_FIT_ERROR_M = 0.002
 _ELLIPSOID = Geod(ellps="WGS84")
 
 
@@ -38,6 +41,36 @@ def transform(xy: Floats, source: str, target: str) -> Floats:
     return np.column_stack(_transformer(source, target).transform(*xy.T.tolist()))
 
 
+def transform_many(x: Floats, y: Floats, source: str, target: str) -> tuple[Floats, Floats]:
+    """Into a metric CRS. Over a few kilometres a fitted quadratic does it ten times faster."""
+    if source == target or not len(x):
+        return x, y
+    low, size = np.array([x.min(), y.min()]), np.array([np.ptp(x), np.ptp(y)]) + 1e-9
+    u, v = np.mgrid[0:1:5j, 0:1:5j].reshape(2, -1)
+    exact_m = transform(low + size * np.column_stack([u, v]), source, target)
+    if np.isfinite(exact_m).all():
+        terms = np.column_stack([np.ones_like(u), u, u * u, u * v, v, v * v])
+        fit = np.linalg.lstsq(terms, exact_m)[0]
+        if np.abs(terms @ fit - exact_m).max() < _MAX_FIT_ERROR_M:
+            u, v = (x - low[0]) / size[0], (y - low[1]) / size[1]
+            x, y = (c[0] + u * (c[1] + c[2] * u + c[3] * v) + v * (c[4] + c[5] * v) for c in fit.T)
+            return x, y
+    x, y = _transformer(source, target).transform(x, y)
+    return x, y
+
+
+def grid_from_true(lon: Floats, lat: Floats, crs: str) -> tuple[Floats, Floats]:
+    """Places (n, 2) on the grid, and what a true metre east and north is there (n, 2, 2).
+
+    The matrices hold the grid's convergence and its scale.
+    """
+    lons, lats = np.tile(lon, 3), np.tile(lat, 3)
+    azimuth_deg, step_m = np.repeat([[0.0, 90, 0], [0, 1, 1]], len(lon), axis=1)
+    lons, lats, _ = _ELLIPSOID.fwd(lons, lats, azimuth_deg, step_m)
+    here, east, north = np.split(transform(np.column_stack([lons, lats]), WGS84, crs), 3)
+    return here, np.stack([east - here, north - here], axis=-1)
+
+
 def metric_crs(crs: str, x: float, y: float) -> str:
     """`crs` itself if it measures true metres east and north at this point, else the UTM zone."""
     corners = transform(np.array([[x, y], [x + 1, y], [x, y + 1]]), crs, WGS84)
@@ -48,7 +81,17 @@ def metric_crs(crs: str, x: float, y: float) -> str:
     true_to_scale = max(abs(east[2] - 1), abs(north[2] - 1)) < MAX_SCALE_ERROR
     if true_to_scale and abs(north[0]) < 10 and east[0] > 0:
         return crs
+    return utm_crs(lon, lat)
+
+
+def utm_crs(lon: float, lat: float) -> str:
     return f"EPSG:{(32601 if lat >= 0 else 32701) + int((lon + 180) % 360 // 6)}"
+
+
+def extent_text(points: Floats, crs: str | None) -> str:
+    (west, south), (east, north) = points.min(axis=0), points.max(axis=0)
+    where = f"in {crs[:60]}" if crs else "with no CRS"
+    return f"x {west:.8g} to {east:.8g}, y {south:.8g} to {north:.8g} {where}"
 
 
 def true_heading_deg(xy: Floats, grid_heading_deg: Floats, crs: str) -> Floats:

@@ -15,6 +15,7 @@ from mcap.exceptions import EndOfFile, McapError, RecordLengthLimitExceeded
 from mcap.reader import SeekingReader
 from mcap.stream_reader import StreamReader, breakup_chunk
 from mcap.writer import MCAP0_MAGIC, CompressionType, Writer
+from zstandard import ZstdError
 
 from shared import wire
 from shared.errors import InputError, MessageError
@@ -27,7 +28,7 @@ _ENCODING = "skytally-msgpack"
 # The most that a power cut can cost.
 _SYNC_INTERVAL_S = 1.0
 # What the mcap library and its decompressors raise on bytes that make no sense.
-_DAMAGE = (McapError, ValueError, struct.error, OverflowError, MemoryError, RuntimeError)
+_DAMAGE = (McapError, ValueError, struct.error, OverflowError, MemoryError, RuntimeError, ZstdError)
 
 
 class RecordingWriter:
@@ -36,8 +37,10 @@ class RecordingWriter:
     If the `with` block ends in an exception, the file is left unfinished and so reads as cut.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, compress: bool = False) -> None:
+        """Frames are compressed already and echoes are mostly noise, but points shrink by half."""
         self._path = path
+        self._compression = CompressionType.ZSTD if compress else CompressionType.NONE
         self._channels: dict[str, int] = {}
         self._time_ns = 0
         self._count = 0
@@ -51,8 +54,8 @@ class RecordingWriter:
         except OSError as error:
             raise self._unwritable(error) from error
         # With a chunk for each message, each has a checksum, a cut loses only the last, and the
-        # bytes do not depend on timing. Frames are compressed already.
-        self._writer = Writer(self._file, chunk_size=0, compression=CompressionType.NONE)
+        # bytes do not depend on timing.
+        self._writer = Writer(self._file, chunk_size=0, compression=self._compression)
         self._writer.start(library=_METADATA)
         versions = {"format_version": str(FORMAT_VERSION), "wire_version": str(wire.VERSION)}
         self._writer.add_metadata(_METADATA, versions)
@@ -115,7 +118,7 @@ class Recording:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.warnings: list[str] = []
-        self.frames: int | None = None
+        self._counts: dict[type, int] | None = None
         self._topics: dict[int, str] = {}
         self._listed = 0  # messages, according to the index
         with self._open() as file:
@@ -125,6 +128,14 @@ class Recording:
         self._check_versions(metadata)
         if self.frames is None:
             self._warn("is cut short; the messages before the cut are used")
+
+    @property
+    def frames(self) -> int | None:
+        return self.count((CameraFrame,))
+
+    def count(self, kinds: tuple[type, ...]) -> int | None:
+        """The messages of these kinds. None for a cut file, which has no index."""
+        return None if self._counts is None else sum(self._counts.get(kind, 0) for kind in kinds)
 
     def __iter__(self) -> Iterator[Message]:
         topics = dict(self._topics)
@@ -159,7 +170,7 @@ class Recording:
             self.warnings.append(warning)
 
     def _read_summary(self, file: BinaryIO) -> dict[str, str] | None:
-        """Counts the frames by the index at the end of the file, and returns our metadata."""
+        """Counts the messages by the index at the end of the file, and returns our metadata."""
         size = _size(file)
         file.seek(size - len(MCAP0_MAGIC))
         if file.read() != MCAP0_MAGIC:
@@ -172,12 +183,11 @@ class Recording:
                 return None
             self._topics = {number: channel.topic for number, channel in summary.channels.items()}
             self._listed = summary.statistics.message_count
-            self.frames = sum(
-                count
+            self._counts = {
+                topic.message: count
                 for number, count in summary.statistics.channel_message_counts.items()
                 if (topic := BY_NAME.get(self._topics.get(number, "")))
-                and topic.message is CameraFrame
-            )
+            }
             return next((m.metadata for m in reader.iter_metadata() if m.name == _METADATA), None)
         except (*_DAMAGE, OSError):
             return None

@@ -13,12 +13,17 @@ import skytally
 from ground.results import write_results
 from ground.store import Store
 from onboard.fusion.chain import FusionChain
+from onboard.navigation.flights import SensorChain
 from onboard.nodes.camera import camera_chain
+from onboard.nodes.lidar import lidar_chain
+from onboard.sources.points.files import split_inputs
 from shared import wire
 from shared.messages import Parcel
 from shared.recording import RecordingWriter
 from shared.settings import Settings, load_settings
-from skytally.flights import PathName, Progress, as_paths, open_flight
+from shared.topics import topic_of
+from skytally.flights import PathName, Progress, as_paths
+from skytally.inputs import open_flight
 from skytally.outputs import prepare_folder, replacing
 
 
@@ -36,20 +41,27 @@ def process(
 ) -> dict[str, Any]:
     """Measures a flight, writes the result files into the folder `out`, and returns the summary.
 
-    The arguments are the options of `skytally process`. `progress` is called after each frame with
-    the frames done and the frames in all. Raises SkytallyError for input that cannot be used.
+    The arguments are the options of `skytally process`. `progress` is called with the steps done
+    and the steps in all. Raises SkytallyError for input that cannot be used.
     """
     started_s = time.monotonic()
     settings, paths = load_settings(Path(config) if config else None), as_paths(inputs)
     road_file = Path(roads) if roads else settings.aircraft.roads
-    flight = open_flight(paths, road_file, crs, gsd_m, fps, date)
+    flight, progress = open_flight(paths, road_file, crs, gsd_m, fps, date, progress)
     flight_numbers, sequences = count(1), count(1)
-    camera = camera_chain(settings)
+    # The flight brings the roads, so the chains need not read them again.
+    roadless = settings.aircraft.model_copy(update={"roads": None})
+    of_chains = settings.model_copy(update={"aircraft": roadless})
+    chains: dict[str, SensorChain] = {
+        "camera": camera_chain(of_chains),
+        "lidar": lidar_chain(of_chains),
+    }
     fusion = FusionChain(settings.fusion, lambda: str(next(flight_numbers)))
     prepare_folder(Path(out))
     with Store(None, settings.traffic) as store:
         for message in flight.messages(progress):
-            for report in (report for seen in camera.step(message) for report in fusion.step(seen)):
+            seen = [each for to in topic_of(message).inboxes for each in chains[to].step(message)]
+            for report in (report for each in seen for report in fusion.step(each)):
                 packed = np.frombuffer(wire.pack(report), np.uint8)
                 store.add([Parcel(settings.aircraft.id, "batch", next(sequences), packed)])
         options = {"roads": road_file, "crs": crs, "gsd_m": gsd_m, "fps": fps, "date": date}
@@ -74,8 +86,13 @@ def import_flight(
 ) -> None:
     """Packs a flight with its roads into the MCAP recording `out`. Arguments as for `process`."""
     paths = as_paths(inputs)
-    flight = open_flight(paths, Path(roads) if roads else None, crs, gsd_m, fps, date)
-    with replacing(Path(out), paths) as scratch, RecordingWriter(scratch) as recording:
+    road_file = Path(roads) if roads else None
+    flight, progress = open_flight(paths, road_file, crs, gsd_m, fps, date, progress)
+    clouds, _ = split_inputs(paths)
+    with (
+        replacing(Path(out), paths + clouds) as scratch,
+        RecordingWriter(scratch, bool(clouds)) as recording,
+    ):
         for message in flight.messages(progress):
             recording.write(message)
 

@@ -1,6 +1,5 @@
 """Any input as one stream of sensor messages."""
 
-import datetime
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -9,11 +8,24 @@ from pathlib import Path
 import structlog
 
 from shared.errors import InputError
-from shared.messages import CameraFrame, FlightEnd, FlightStart, RoadMap, SensorMessage
-from shared.recording import Recording, is_recording
+from shared.messages import (
+    CameraFrame,
+    FlightEnd,
+    FlightStart,
+    LidarPacket,
+    PointBatch,
+    RoadMap,
+    Sensor,
+    SensorMessage,
+)
+from shared.recording import Recording
 
 PathName = str | PathLike[str]
-Progress = Callable[[int, int | None], None]  # frames done, and frames in all if known
+Progress = Callable[[int, int | None], None]  # steps done, and steps in all if known
+DATA_OF: dict[Sensor, tuple[type, ...]] = {
+    "camera": (CameraFrame,),
+    "lidar": (LidarPacket, PointBatch),
+}
 
 log = structlog.get_logger()
 
@@ -21,57 +33,27 @@ log = structlog.get_logger()
 @dataclass(frozen=True)
 class OpenFlight:
     name: str
-    frames: int | None
+    steps: int | None  # its frames or, if it has no camera, its LiDAR messages
     read: Callable[[], Iterator[SensorMessage]]  # from the start, each time it is called
     warnings: list[str]  # grows while the flight is read
 
     def messages(self, progress: Progress | None = None) -> Iterator[SensorMessage]:
         done = logged = 0
+        counted = DATA_OF["camera"]
         for message in self.read():
             for warning in self.warnings[logged:]:
                 log.warning(warning)
             logged = len(self.warnings)
             yield message
-            if progress and isinstance(message, CameraFrame):
+            if isinstance(message, FlightStart):
+                counted = DATA_OF["camera" if "camera" in message.sensors else "lidar"]
+            elif progress and isinstance(message, counted):
                 done += 1
-                progress(done, self.frames)
+                progress(done, self.steps and max(self.steps, done))
 
 
 def as_paths(inputs: PathName | Iterable[PathName]) -> list[Path]:
     return [Path(inputs)] if isinstance(inputs, str | PathLike) else [*map(Path, inputs)]
-
-
-def open_flight(
-    inputs: list[Path],
-    roads: Path | None,
-    crs: str | None,
-    gsd_m: float | None,
-    fps: float | None,
-    date: datetime.date | None,
-) -> OpenFlight:
-    """Raises InputError unless the flight has a usable frame and, if given, roads in view."""
-    # These load OpenCV and GDAL, which `replay` does without.
-    from onboard.camera.suitability import check_flight
-    from onboard.sources.frames import open_frames
-    from shared.roads.files import read_roads
-
-    road_map = read_roads(roads, crs) if roads else None
-    if len(inputs) == 1 and inputs[0].is_file() and is_recording(inputs[0]):
-        flight = open_recording(inputs[0], road_map)
-        if (gsd_m, fps, date) != (None, None, None):
-            flight.warnings.append("--gsd, --fps and --date are ignored: the recording has its own")
-    else:
-        source = open_frames(inputs, gsd_m=gsd_m, fps=fps, crs=crs, date=date)
-
-        def read() -> Iterator[SensorMessage]:
-            yield FlightStart(source.name, roads=road_map)
-            yield from source
-            yield FlightEnd(tuple(source.warnings), source.skipped)
-
-        flight = OpenFlight(source.name, len(source), read, source.warnings)
-    frames = (message for message in flight.read() if isinstance(message, CameraFrame))
-    check_flight(str(inputs[0]), frames, road_map)
-    return flight
 
 
 def open_recording(path: Path, road_map: RoadMap | None = None) -> OpenFlight:
@@ -81,20 +63,30 @@ def open_recording(path: Path, road_map: RoadMap | None = None) -> OpenFlight:
     recording = Recording(path)
 
     def read() -> Iterator[SensorMessage]:
-        flying, end = False, FlightEnd()
+        flying, early = False, []
         for message in recording:
-            if isinstance(message, FlightEnd):
-                flying = False
-                yield message
-            elif isinstance(message, FlightStart):
-                flying = True
-                yield replace(message, roads=road_map or message.roads)
-            elif isinstance(message, CameraFrame):
-                if not flying:
-                    flying = True
-                    yield FlightStart(path.stem, roads=road_map)
-                yield message
+            if not isinstance(message, SensorMessage):
+                continue
+            if isinstance(message, FlightStart):
+                message = replace(message, roads=road_map or message.roads)
+            elif not flying and not isinstance(message, DATA_OF["camera"] + DATA_OF["lidar"]):
+                early += [] if isinstance(message, FlightEnd) else [message]  # poses
+                continue
+            elif not flying:
+                yield FlightStart(path.stem, roads=road_map, sensors=_sensors_in(recording))
+            flying = not isinstance(message, FlightEnd)
+            yield from [message, *early] if isinstance(message, FlightStart) else [*early, message]
+            early = []
         if flying:
-            yield replace(end, warnings=tuple(recording.warnings))
+            yield FlightEnd(tuple(recording.warnings))
 
-    return OpenFlight(path.stem, recording.frames, read, recording.warnings)
+    counts = (recording.count(DATA_OF[sensor]) for sensor in DATA_OF)
+    return OpenFlight(path.stem, next(filter(None, counts), None), read, recording.warnings)
+
+
+def _sensors_in(recording: Recording) -> tuple[Sensor, ...]:
+    def holds(kinds: tuple[type, ...]) -> bool:
+        count = recording.count(kinds)
+        return any(isinstance(each, kinds) for each in recording) if count is None else count > 0
+
+    return tuple(sensor for sensor, kinds in DATA_OF.items() if holds(kinds))

@@ -17,7 +17,7 @@ from shared.logs import configure_logging
 from shared.settings import Settings
 
 # In the order of the data, which is also the order to stop them in.
-ONBOARD_NODES = ("camera", "fusion", "downlink")
+ONBOARD_NODES = ("camera", "lidar", "fusion", "downlink")
 
 
 def stop_on_signals() -> threading.Event:

@@ -11,7 +11,7 @@ LINE_EVERY_S = 10.0
 
 @contextmanager
 def progress_display(doing: str) -> Iterator[Callable[[int, int | None], None]]:
-    """Yields a function to call with the frames done and the frames in all."""
+    """Yields a function to call with the steps done and the steps in all."""
     if not sys.stderr.isatty():
         due_s = time.monotonic() + LINE_EVERY_S
 
@@ -19,17 +19,15 @@ def progress_display(doing: str) -> Iterator[Callable[[int, int | None], None]]:
             nonlocal due_s
             if time.monotonic() >= due_s:
                 due_s = time.monotonic() + LINE_EVERY_S
-                print(
-                    f"{doing}: {done} of {total or 'an unknown number of'} frames", file=sys.stderr
-                )
+                share = f"{100 * done // total} %" if total else f"step {done}"
+                print(f"{doing}: {share}", file=sys.stderr)
 
         yield print_line
         return
 
     from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
+    from rich.progress import Progress
 
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+    with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(doing, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)

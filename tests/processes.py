@@ -39,8 +39,8 @@ def free_addresses(count):
 
 def write_config(folder):
     """Settings with ports of their own, and the outbox and the database in `folder`."""
-    names = ["camera", "fusion", "downlink", "ground"]
-    lines = [f'{name} = "{at}"' for name, at in zip(names, free_addresses(4), strict=True)]
+    names = ["camera", "lidar", "fusion", "downlink", "ground"]
+    lines = [f'{name} = "{at}"' for name, at in zip(names, free_addresses(len(names)), strict=True)]
     head = '[aircraft]\noutbox = "outbox.sqlite"\n[ground]\nport = 0\ndata = "."\n[sockets]\n'
     (folder / "skytally.toml").write_text(head + "\n".join(lines))
     return folder / "skytally.toml"

@@ -8,10 +8,14 @@ from onboard.camera.corridor import road_corridor
 from onboard.camera.detector import Detector
 from onboard.camera.locator import Locator
 from onboard.camera.masks import still_and_road
+from onboard.camera.ortho import Ortho
 from onboard.camera.picture import develop
 from onboard.camera.placement import pixel_size_m, working_crs
+from onboard.camera.rectifier import Rectifier, is_raw
 from onboard.camera.registration import Features, make_reference
 from onboard.camera.search import find_vehicles
+from onboard.navigation.flights import SensorChain, SensorFlight
+from onboard.navigation.poses import PoseBuffer
 from shared.errors import InputError
 from shared.messages import (
     CameraFrame,
@@ -30,37 +34,28 @@ from shared.stopwatch import Stopwatch
 WEAK_SHARE = 0.4
 
 
-class CameraChain:
+class CameraChain(SensorChain):
     """Splits the stream of frames into flights, and gives a view of each frame."""
 
     def __init__(
         self, detector: Detector, threshold: float | None = None, roads: RoadMap | None = None
     ) -> None:
-        """`roads` serve every flight that brings none of its own."""
+        super().__init__("camera", roads)
         self._detector = detector
         self._threshold = threshold or detector.threshold
-        self._default_roads = roads
-        self._flight: _CameraFlight | None = None
 
-    def step(self, message: SensorMessage) -> list[FusionInput]:
-        if isinstance(message, FlightEnd):
-            flight, self._flight = self._flight, None
-            return flight.finish(message) if flight else []
-        if isinstance(message, FlightStart):
-            ended = self.step(FlightEnd())
-            start = replace(message, roads=message.roads or self._default_roads)
-            self._flight = _CameraFlight(self._detector, self._threshold, start.roads)
-            return [*ended, start]
-        if self._flight is None:
-            return self.step(FlightStart()) + self.step(message)
-        return [*self._flight.step(message)]
+    def _begin(self, start: FlightStart, poses: PoseBuffer) -> SensorFlight:
+        return _CameraFlight(self._detector, self._threshold, start, poses)
 
 
 class _CameraFlight:
-    def __init__(self, detector: Detector, threshold: float, road_map: RoadMap | None) -> None:
+    def __init__(
+        self, detector: Detector, threshold: float, start: FlightStart, poses: PoseBuffer
+    ) -> None:
         self._detector = detector
         self._threshold = threshold
-        self._road_map = road_map
+        self._road_map = start.roads
+        self._poses = poses
         self._roads: RoadNetwork | None = None
         self._locator: Locator | None = None
         self._last: CameraView | None = None
@@ -68,12 +63,19 @@ class _CameraFlight:
         self._skipped = 0
         self._notices = Notices()
         self._stopwatch = Stopwatch()
+        self._rectifier = Rectifier(poses, start.terrain, self._notices.warn)
 
-    def step(self, frame: CameraFrame) -> list[CameraView]:
+    def step(self, message: SensorMessage) -> list[FusionInput]:
+        return [view for frame in self._rectifier.due(message) for view in self._look(frame)]
+
+    def _look(self, frame: CameraFrame) -> list[CameraView]:
         try:
+            ortho = self._rectified(frame) if is_raw(frame) else None
+            frame = ortho.frame if ortho else frame
             with self._stopwatch.stage("decode"):
                 crs = self._crs_for(frame)
                 picture = develop(frame, pixel_size_m(frame, crs), self._detector.gsd_m)
+                picture = replace(picture, outline=ortho.outline) if ortho else picture
             locator = self._locator or self._begin(crs)
         except InputError as error:
             self._skip(str(error))
@@ -94,6 +96,7 @@ class _CameraFlight:
                 masks = still_and_road(picture, fix.placement.world_from_pixel, vehicles, corridor)
                 locator.remember(fix, make_reference(features, *masks))
 
+        vehicles = ortho.as_seen(vehicles) if ortho else vehicles
         views = self._release_stray(spoilt=fix.after_spoilt)
         self._last = CameraView(
             frame.time_ns, frame.name, crs, fix.footprint_m, vehicles, self._threshold, fix.sd_m
@@ -104,7 +107,10 @@ class _CameraFlight:
         return [*views, self._last]
 
     def finish(self, end: FlightEnd) -> list[FusionInput]:
-        views = self._release_stray(spoilt=False)
+        views = [view for frame in self._rectifier.rest() for view in self._look(frame)]
+        views += self._release_stray(spoilt=False)
+        for warning in self._poses.warnings():
+            self._notices.warn(warning)
         end = replace(
             end,
             warnings=end.warnings + self._notices.all(),
@@ -112,6 +118,11 @@ class _CameraFlight:
             stage_seconds=end.stage_seconds | self._stopwatch.seconds,
         )
         return [*views, end]
+
+    def _rectified(self, frame: CameraFrame) -> Ortho:
+        with self._stopwatch.stage("rectify"):
+            crs = self._last.crs if self._last else None
+            return self._rectifier.rectify(frame, crs, self._detector.gsd_m)
 
     def _crs_for(self, frame: CameraFrame) -> str | None:
         """The first usable frame fixes the flight's CRS; later ones must fit it."""

@@ -1,6 +1,7 @@
 """A frame's image as 8-bit BGR pixels, decoded no finer than needed."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import cv2
@@ -37,6 +38,19 @@ def decode_image(image: Pixels, name: str, max_reduction: float = 1.0) -> tuple[
     if image[:2].tobytes() == b"\xff\xd8":
         return _decode_jpeg(np.ascontiguousarray(image), name, max_reduction)
     return _decode_with_gdal(image, name), 1
+
+
+def image_size(image: Pixels, name: str) -> tuple[int, int]:
+    """Width and height, without decoding."""
+    if image.size == 0:
+        raise damaged(name, "it is empty")
+    if image.ndim > 1:
+        return image.shape[1], image.shape[0]
+    with suppress(ValueError, KeyError):
+        height, width, _, _ = simplejpeg.decode_jpeg_header(np.ascontiguousarray(image))
+        return width, height
+    with open_raster(image.tobytes(), name) as raster:
+        return raster.width, raster.height
 
 
 def _check_size(width: int, height: int, name: str) -> None:

@@ -8,6 +8,7 @@ import shapely
 
 from onboard.camera.decode import decode_image
 from shared.arrays import Floats, Image
+from shared.columns import Pixels
 from shared.coordinates import project
 from shared.errors import InputError
 from shared.messages import CameraFrame
@@ -48,22 +49,12 @@ class Picture:
 
 
 def develop(frame: CameraFrame, gsd_m: float, detector_gsd_m: float) -> Picture:
-    # Five per cent of slack lets a nominal 0.1 m frame use the half-size decode.
-    wanted = 1.05 * detector_gsd_m / gsd_m
-    pixels, reduction = decode_image(frame.image, frame.name, wanted)
+    pixels, reduction = decode_reduced(frame.image, frame.name, detector_gsd_m / gsd_m)
     height, width = pixels.shape[:2]
     if min(height, width) * reduction * gsd_m < MIN_SIDE_PX * detector_gsd_m:
         raise InputError(
             f"{frame.name} covers only {width * reduction * gsd_m:.1f} x "
             f"{height * reduction * gsd_m:.1f} m at {gsd_m:g} m per pixel; check the pixel size"
-        )
-    # Bilinear warps alias beyond a factor of two, so whole factors are averaged away first.
-    if (further := int(wanted / reduction)) > 1:
-        size = (width // further, height // further)
-        whole = pixels[: size[1] * further, : size[0] * further]
-        pixels, reduction = (
-            cv2.resize(whole, size, interpolation=cv2.INTER_AREA),
-            reduction * further,
         )
     centre = (reduction - 1) / 2
     scale = np.array([[reduction, 0, centre], [0, reduction, centre], [0, 0, 1.0]])
@@ -78,6 +69,20 @@ def develop(frame: CameraFrame, gsd_m: float, detector_gsd_m: float) -> Picture:
     corners = project(scale, np.array([[0, 0], [width, 0], [width, height], [0, height]]) - 0.5)
     outline = _data_outline(thumbnail)
     return Picture(colour, grey, thumbnail, corners, corners if outline is None else outline)
+
+
+def decode_reduced(image: Pixels, name: str, wanted: float) -> tuple[Image, int]:
+    """The picture, and the whole factor up to about `wanted` by which it was reduced."""
+    # Five per cent of slack lets a nominal 0.1 m frame use the half-size decode.
+    wanted *= 1.05
+    pixels, reduction = decode_image(image, name, wanted)
+    height, width = pixels.shape[:2]
+    # Bilinear warps alias beyond a factor of two, so whole factors are averaged away first.
+    if (further := min(int(wanted / reduction), width, height)) <= 1:
+        return pixels, reduction
+    size = (width // further, height // further)
+    whole = pixels[: size[1] * further, : size[0] * further]
+    return cv2.resize(whole, size, interpolation=cv2.INTER_AREA), reduction * further
 
 
 def _data_outline(thumbnail: Layer) -> Floats | None:

@@ -1,60 +1,56 @@
-"""Refuses, before any long work, a flight that could give no result."""
+"""A quick look at where a flight's frames lie, for the checks before any long work."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
-import numpy as np
 import shapely
 
 from onboard.camera.picture import develop
 from onboard.camera.placement import pixel_size_m, stated_points, working_crs
-from shared.arrays import Floats
+from onboard.camera.rectifier import Rectifier, is_raw
+from onboard.navigation.poses import PoseBuffer
+from onboard.sources.overlap import SeenGround
 from shared.errors import InputError
-from shared.messages import CameraFrame, RoadMap
-from shared.roads.network import RoadNetwork
+from shared.messages import CameraFrame, FlightEnd, FlightStart, Navigation, SensorMessage
 
 # Only a frame's extent matters here, so it is decoded as coarsely as it can be.
 _COARSE_GSD_M = 0.2
-_MIN_ROAD_IN_VIEW_M = 5.0
 
 
-def check_flight(name: str, frames: Iterable[CameraFrame], road_map: RoadMap | None) -> None:
-    """Reads frames until one is usable and, given roads, shows one of them."""
-    fault = "it holds no frame"
-    crs, roads, seen = None, None, []
-    for frame in frames:
+def ground_in_frames(name: str, messages: Iterable[SensorMessage]) -> Iterator[SeenGround]:
+    """The ground of each usable frame. Raises InputError if there is none."""
+    fault: str | None = None
+    crs, usable = None, False
+    for frame, rectifier in _due_frames(messages):
         try:
+            ortho = rectifier.rectify(frame, crs, _COARSE_GSD_M) if is_raw(frame) else None
+            frame = ortho.frame if ortho else frame
             crs = crs or working_crs(frame)
             picture = develop(frame, pixel_size_m(frame, crs), _COARSE_GSD_M)
         except InputError as error:
-            fault = str(error)
+            fault = fault or str(error)
             continue
-        if road_map is None:
-            return
-        roads = roads or RoadNetwork.from_map(road_map, crs)
-        seen.append(stated_points(frame, crs, picture.corners))
-        footprint = shapely.Polygon(seen[-1])
-        lines = [line.geometry for line in roads.near(footprint)]
-        if shapely.length(shapely.intersection(lines, footprint)).sum() > _MIN_ROAD_IN_VIEW_M:
-            return
+        usable = True
+        outline_m = stated_points(frame, crs, ortho.outline if ortho else picture.corners)
+        yield SeenGround(frame.time_ns, crs, shapely.Polygon(outline_m))
         if crs is None:  # where later plain frames lie is not known yet
-            break
-    if road_map is None or roads is None:
-        raise InputError(f"no frame of {name} is usable: {fault}")
-    points = np.vstack([road.points for road in road_map.roads])
-    remedy = (
-        "give a road file of this place, check both CRSs, or leave out --roads"
-        if crs
-        else "for frames with no georeference give roads in metres from the first frame's "
-        "top-left corner (y negative), or leave out --roads"
-    )
-    raise InputError(
-        f"the roads of {road_map.source} do not overlap the flight: they span "
-        f"{_extent(points, road_map.crs)} and the frames span {_extent(np.vstack(seen), crs)}; "
-        + remedy
-    )
+            return
+    if not usable:
+        raise InputError(f"no frame of {name} is usable: {fault or 'it holds no frame'}")
 
 
-def _extent(points: Floats, crs: str | None) -> str:
-    (west, south), (east, north) = points.min(axis=0), points.max(axis=0)
-    where = f"in {crs[:60]}" if crs else "with no CRS"
-    return f"x {west:.8g} to {east:.8g}, y {south:.8g} to {north:.8g} {where}"
+def _due_frames(messages: Iterable[SensorMessage]) -> Iterator[tuple[CameraFrame, Rectifier]]:
+    poses = PoseBuffer()
+    rectifier = Rectifier(poses, None, lambda _: None)
+    for message in messages:
+        if isinstance(message, Navigation):
+            poses.add(message)
+        if isinstance(message, FlightStart | FlightEnd):
+            yield from ((frame, rectifier) for frame in rectifier.rest())
+            poses = PoseBuffer()
+            # The chain gives the warnings, when it comes to these frames.
+            rectifier = Rectifier(poses, getattr(message, "terrain", None), lambda _: None)
+        elif isinstance(message, CameraFrame) and not is_raw(message):
+            yield message, rectifier
+        else:
+            yield from ((frame, rectifier) for frame in rectifier.due(message))
+    yield from ((frame, rectifier) for frame in rectifier.rest())

@@ -20,12 +20,11 @@ _IMAGE_SIGNATURES = {
 _OTHER_SIGNATURES = {
     "a HEIF or AVIF image": rb".{4}ftyp(hei[cx]|mif1|avif)",
     "a video": rb".{4}(ftyp|moov|mdat)|RIFF.{4}AVI |\x1aE\xdf\xa3|\0\0\x01\xba|(G.{187}){3}",
-    "a LAS or LAZ point cloud": rb"LASF",
     "an MCAP recording": rb"\x89MCAP",
 }
 _REMEDIES = {
     "a video": "export its frames as images and give --gsd and --fps",
-    "an MCAP recording": "give the recording alone",
+    "an MCAP recording": "give one recording, alone or with point clouds",
 }
 _SIGNATURE_BYTES = 600
 _IMAGE_SUFFIXES = {
@@ -62,7 +61,7 @@ def find_images(inputs: Sequence[Path], warnings: list[str]) -> list[ImageFile]:
     images: dict[Path, ImageFile] = {}
     for given in inputs:
         is_folder = given.is_dir()
-        found, unsupported = _sort_out(_files_in(given) if is_folder else [_existing(given)])
+        found, unsupported = _sort_out(files_in(given) if is_folder else [_existing(given)])
         if unsupported and not (is_folder and found):
             raise InputError(unsupported[0])
         if is_folder and not found:
@@ -70,12 +69,19 @@ def find_images(inputs: Sequence[Path], warnings: list[str]) -> list[ImageFile]:
         warnings += [f"ignored: {message}" for message in unsupported]
         images |= {image.path.parent.resolve() / image.path.name: image for image in found}
     if not images:
-        raise InputError(f"{inputs[0]} is not an image; give {FORMATS} files, or a folder of them")
+        raise InputError(
+            f"{inputs[0]} is not an image, a point cloud or a recording; "
+            f"give {FORMATS}, LAS or LAZ files, or a folder of them"
+        )
     ordered = [images[path] for path in sorted(images, key=_natural_key)]
     if all(image.fault for image in ordered):
         others = f", and no other of the {len(ordered)} files is usable" if ordered[1:] else ""
         raise InputError(f"{ordered[0].fault}{others}; give whole {FORMATS} files")
     return ordered
+
+
+def holds_images(folder: Path) -> bool:
+    return bool(_sort_out(files_in(folder))[0])
 
 
 def _existing(path: Path) -> Path:
@@ -86,7 +92,7 @@ def _existing(path: Path) -> Path:
     return path
 
 
-def _files_in(folder: Path) -> list[Path]:
+def files_in(folder: Path) -> list[Path]:
     try:
         # A dangling link is kept, so that it is reported as a frame that cannot be read.
         paths = [path for path in folder.iterdir() if path.is_file() or not path.exists()]
@@ -100,10 +106,13 @@ def _files_in(folder: Path) -> list[Path]:
 def _no_images_in(folder: Path) -> str:
     entries = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
     if not entries:
-        return f"{folder} is empty; give a folder of {FORMATS} frames"
+        return f"{folder} is empty; give a folder of {FORMATS} frames, or of LAS or LAZ files"
     inner = next((path for path in entries if path.is_dir()), None)
     hint = f", such as {inner} if they are there (sub-folders are not searched)" if inner else ""
-    return f"{folder} holds no {FORMATS} images; give the folder that holds the frames{hint}"
+    return (
+        f"{folder} holds no {FORMATS} images and no point clouds; "
+        f"give the folder that holds the frames{hint}"
+    )
 
 
 def _sort_out(paths: list[Path]) -> tuple[list[ImageFile], list[str]]:

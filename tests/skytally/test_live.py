@@ -48,7 +48,7 @@ def test_real_sequence_replayed_live_equals_process_and_is_on_the_map(real_data,
         running("onboard", *config) as (onboard, _),
         browser.new_context() as context,
     ):
-        assert len(children(onboard.pid)) == 3
+        assert len(children(onboard.pid)) == 4
         page, errors = context.new_page(), []
         page.on("pageerror", errors.append)
         page.on("console", lambda line: line.type == "error" and errors.append(line.text))
@@ -89,7 +89,7 @@ def test_demo_shows_flow_and_leaves_no_process_behind(number, tmp_path, monkeypa
         flowing = eventually(lambda: [r for r in features(url, "traffic") if r["flow_veh_h"]])
         assert all(row["simulated"] for row in flowing)
         nodes = children(demo.pid)
-        assert len(nodes) == 4
+        assert len(nodes) == 5
         demo.send_signal(number)
         status = demo.wait(PATIENCE_S)
     if number == signal.SIGKILL:

@@ -145,7 +145,6 @@ def test_neither_scale_nor_rate_is_assumed(images):
         ({"1.jpg": b"", "2.jpg": b"text"}, "", "1.jpg is empty"),
         ({"clip.mp4": MP4}, "clip.mp4", "clip.mp4 is a video.*not supported"),
         ({"clip.mp4": MP4}, "", "clip.mp4 is a video.*not supported"),
-        ({"strip.laz": b"LASF" + bytes(99)}, "strip.laz", "strip.laz is a LAS.*not supported"),
     ],
 )
 def test_unusable_input_is_refused_by_name(tmp_path, files, given, message):

@@ -1,0 +1,1 @@
+"""Where the aircraft was when a sensor measured."""
