@@ -1,0 +1,1 @@
+"""The built-in scenarios. `python -m simulators.scenarios` makes their data files anew."""

@@ -1,0 +1,1 @@
+"""Roads and the vehicles on them, from SUMO."""
