@@ -10,7 +10,6 @@ from shared.arrays import Floats
 EDGE_BLUR_M = 0.08
 # A wide beam returns from both roof and road, and a slanting one reaches under the body.
 MAX_OVERLAP_M = 0.3
-_MIN_DARK_M = 0.6  # a shorter void beyond the last return is not told from a shadow
 _OPEN_M = 1.0  # with no ground for this far beyond a shadow, the vehicle may go on
 
 _SPEEDS_MPS = np.linspace(-50, 50, 81)
@@ -40,7 +39,7 @@ def find_edge(hit_m: float, void_m: float, misses_m: Floats, gap_m: float, shado
     `hit_m` is the last return and `void_m` the end of any void; either may be -inf. `shadow_m` is
     the longest shadow that the vehicle could cast.
     """
-    dark = void_m > hit_m + max(shadow_m, _MIN_DARK_M)
+    dark = void_m > hit_m + shadow_m
     last_m = void_m if dark else hit_m
     free_m = float(misses_m[misses_m > last_m - MAX_OVERLAP_M].min(initial=np.inf)) - last_m
     is_open = free_m > shadow_m + 2 * gap_m + _OPEN_M
@@ -49,7 +48,7 @@ def find_edge(hit_m: float, void_m: float, misses_m: Floats, gap_m: float, shado
         return Edge(at_m, float(np.hypot(gap_m / 2, 3 * EDGE_BLUR_M)), is_open)
     # A gap much wider than usual is shadow, in which the vehicle reaches no further than usual.
     span_m = min(free_m, 1.5 * gap_m)
-    doubt_m = min(free_m - span_m, 1.0) / 6
+    doubt_m = min(free_m - span_m, 2.0) / 4
     sd_m = (max(span_m, 0) ** 2 / 12 + EDGE_BLUR_M**2 + doubt_m**2) ** 0.5
     return Edge(last_m + (span_m if free_m < 2.5 * gap_m else gap_m) / 2, sd_m, is_open)
 

@@ -29,6 +29,7 @@ class Ground:
     hits: Floats  # raster: number of returns from the ground
     roughness_m: Floats  # raster: their scatter about it, over 3 x 3 squares
     intensity: Floats  # raster: their mean, likewise
+    dispersion: float  # variance over mean of their number: 1 if pulses fall at random
     height_m: Floats  # of each point above it
     bare: Bools  # whether each point is on it
 
@@ -61,9 +62,19 @@ def find_ground(look: Look) -> Ground:
         hits=hits,
         roughness_m=np.sqrt(np.maximum(variance, 0)),
         intensity=box_sum(total(squares, look.cloud.intensity[low]), 3) / count,
+        dispersion=_dispersion(count[hits > 0]),
         height_m=height_m,
         bare=(np.abs(height_m) < GROUND_BAND_M) & look.cloud.last,
     )
+
+
+def _dispersion(counts: Floats) -> float:
+    """From the upper half of the counts, which vehicles and shadows do not reach."""
+    if not len(counts):
+        return 1.0
+    ordered = np.sort(counts)
+    median, upper = ordered[len(ordered) // 2], ordered[int(0.84 * len(ordered))]
+    return float((upper - median) ** 2 / median)
 
 
 def _floor(lowest_m: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from onboard.lidar.ground import Ground
 from onboard.lidar.look import Look
@@ -12,11 +13,13 @@ from onboard.lidar.pieces import Piece
 _MAX_OFFSET_M = 0.7  # between the middles of two parts, across the vehicle
 _MAX_GAP_M = 5.0
 _MAX_WIDTH_M = 3.2
+_MAX_CAR_M = 5.4
 _CAB_HEIGHT_M = 2.5
-_CAB_SHARE = 0.4  # of the trailer's length, at most
+_CAB_SHARE = 0.35  # of the trailer's length, at most
 _COUPLING_M = 1.2  # queuing drivers leave more room than this
-_COUPLING_SHARE = 0.15  # of the trailer's length: the scan stretches both alike
-_FRAGMENT_M = 2.2  # shorter than a car that stands close to another
+_COUPLING_SHARE = 0.13  # of the trailer's length: the scan stretches both alike
+_FRAGMENT_SHARE = 0.25
+_MAX_STEP_M = 1.0  # in height, between the parts on both sides of something overhead
 
 
 def joined(
@@ -25,47 +28,63 @@ def joined(
     look: Look,
     ground: Ground,
 ) -> list[Outline]:
-    left = sorted(outlines, key=lambda outline: outline.length_m)
-    centres_m = np.array([outline.centre_m for outline in left]).reshape(-1, 2)
-    lengths_m = np.array([outline.length_m for outline in left])
-    free = np.array([outline.width_m < _MAX_WIDTH_M for outline in left], bool)
-    whole = [outline for outline, fit in zip(left, free, strict=True) if not fit]
-    for index in reversed(range(len(left))):
-        if not free[index]:
+    """The closest pairs go first, so a cab joins its own trailer and not the one ahead."""
+    wholes = dict(enumerate(outlines))
+    whole_of = list(wholes)
+    towed: set[int] = set()
+    for gap_m, *pair in _pairs_in_line(outlines):
+        first, second = sorted((whole_of[i] for i in pair), key=lambda i: -wholes[i].length_m)
+        body, part = wholes[first], wholes[second]
+        if first == second or part.width_m < body.width_m / 2:
             continue
-        free[index], body = False, left[index]
-        while True:
-            away_m = centres_m - body.centre_m
-            gaps_m = np.abs(away_m @ body.axis) - (lengths_m + body.length_m) / 2
-            in_line = np.abs(away_m @ (-body.axis[1], body.axis[0])) < _MAX_OFFSET_M
-            near = np.flatnonzero(free & in_line & (gaps_m < _MAX_GAP_M))
-            part = next((i for i in near if _belong(body, left[i], gaps_m[i], look, ground)), None)
-            both = None if part is None else measure(_union(body.piece, left[part].piece))
-            if both is None or both.width_m > _MAX_WIDTH_M:
-                break
-            free[part], body = False, both
-        whole.append(body)
-    return whole
+        coupled = _coupled(body, part, gap_m)
+        if coupled and {first, second} <= towed:
+            continue
+        if coupled or _broken(body, part, gap_m) or _hidden(body, part, gap_m, look, ground):
+            both = measure(body.piece.union(part.piece))
+            if both and both.width_m < _MAX_WIDTH_M:
+                wholes[first] = both
+                del wholes[second]
+                whole_of = [first if index == second else index for index in whole_of]
+                towed |= {first} if coupled else set()
+    return list(wholes.values())
 
 
-def _union(a: Piece, b: Piece) -> Piece:
-    return Piece(np.r_[a.hits, b.hits], np.r_[a.xy_m, b.xy_m], np.r_[a.void, b.void])
+def _pairs_in_line(outlines: list[Outline]) -> list[tuple[float, int, int]]:
+    if len(outlines) < 2:
+        return []
+    centres_m, axes = np.array([(o.centre_m, o.axis) for o in outlines]).transpose(1, 0, 2)
+    lengths_m = np.array([outline.length_m for outline in outlines])
+    near = KDTree(centres_m).query_ball_point(centres_m, lengths_m + _MAX_GAP_M)
+    longer, other = np.repeat(np.arange(len(near)), list(map(len, near))), np.concatenate(near)
+    (east_m, north_m), (east, north) = (centres_m[other] - centres_m[longer]).T, axes[longer].T
+    gaps_m = np.abs(east_m * east + north_m * north) - (lengths_m[longer] + lengths_m[other]) / 2
+    fit = (np.abs(north_m * east - east_m * north) < _MAX_OFFSET_M) & (gaps_m < _MAX_GAP_M)
+    fit &= (longer != other) & (lengths_m[longer] >= lengths_m[other])
+    return sorted(zip(*(v[fit].tolist() for v in (gaps_m, longer, other)), strict=True))
 
 
-def _belong(body: Outline, part: Outline, gap_m: float, look: Look, ground: Ground) -> bool:
-    if part.width_m < body.width_m / 2:
+def _coupled(body: Outline, part: Outline, gap_m: float) -> bool:
+    cab = part.length_m < _CAB_SHARE * body.length_m
+    tall = body.height_m > _CAB_HEIGHT_M and part.height_m > _CAB_HEIGHT_M
+    return tall and gap_m < max(_COUPLING_M, cab * _COUPLING_SHARE * body.length_m)
+
+
+def _broken(body: Outline, part: Outline, gap_m: float) -> bool:
+    """Pulses that pass through glass, or too few pulses, break a car in two."""
+    if body.length_m + gap_m + part.length_m < _MAX_CAR_M:
+        return gap_m < _COUPLING_M
+    return part.length_m < _FRAGMENT_SHARE * body.length_m and gap_m < _COUPLING_M / 2
+
+
+def _hidden(body: Outline, part: Outline, gap_m: float, look: Look, ground: Ground) -> bool:
+    """No ground shows between them, and the gap is too long for a shadow."""
+    lorries = body.height_m > _CAB_HEIGHT_M and not (body.cut or part.cut)
+    if gap_m < _COUPLING_M / 2 or lorries or abs(body.height_m - part.height_m) > _MAX_STEP_M:
         return False
-    if body.height_m > _CAB_HEIGHT_M and part.height_m > _CAB_HEIGHT_M:
-        cab = part.length_m < _CAB_SHARE * body.length_m
-        if gap_m < max(_COUPLING_M, cab * _COUPLING_SHARE * body.length_m):
-            return True
-    if gap_m < _COUPLING_M and not (body.cut and part.cut):
-        # What lies end to end was parted for a reason, unless it is too short to be on its own.
-        return part.length_m < max(_FRAGMENT_M, body.length_m / 4) and gap_m < _COUPLING_M / 2
     ahead = body.axis * np.sign((part.centre_m - body.centre_m) @ body.axis)
     middle_m = body.centre_m + ahead * (body.length_m + gap_m) / 2
     near = look.near(middle_m - _MAX_GAP_M / 2, middle_m + _MAX_GAP_M / 2)
     away_m = look.xy_m(near[ground.bare[near]]) - middle_m
-    between = np.abs(away_m @ ahead) < gap_m / 2 + 0.3
-    between &= np.abs(away_m @ (-ahead[1], ahead[0])) < body.width_m / 3
-    return not between.any() and not abs(body.height_m - part.height_m) > 1.0
+    between = np.abs(away_m @ ahead) < (gap_m + _COUPLING_M) / 2
+    return not (between & (np.abs(away_m @ (-ahead[1], ahead[0])) < body.width_m / 3)).any()

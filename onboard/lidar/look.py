@@ -10,6 +10,9 @@ import numpy as np
 from onboard.lidar.cloud import CELL_M, Cloud
 from shared.arrays import AnyArray, Floats, Ints
 
+_TOP_SPEED_MPS = 40.0
+_USUAL_SLOWNESS_S_M = 1 / 55  # where times are unknown: an aeroplane that follows the road
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -19,6 +22,11 @@ class Timing:
     time_s: float
     gradient_s_m: Floats  # NaN if times are unknown
     scatter_s: float  # about the plane: how long the scanner dwelt on one spot
+
+    def stretch_rate(self, axis: Floats) -> float:
+        """The greatest likely speed of a vehicle on this axis, over that of the scan along it."""
+        slowness_s_m = abs(float(self.gradient_s_m @ axis))
+        return _TOP_SPEED_MPS * (_USUAL_SLOWNESS_S_M if np.isnan(slowness_s_m) else slowness_s_m)
 
 
 class Look:

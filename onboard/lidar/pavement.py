@@ -13,7 +13,7 @@ import shapely
 
 from onboard.lidar.ground import Ground
 from onboard.lidar.look import Look, sample
-from onboard.lidar.morphology import box_sum, dilate, square
+from onboard.lidar.morphology import box_sum, dilate, erode, square
 from shared.arrays import Bools, Floats
 from shared.coordinates import left_of
 from shared.roads.line import RoadLine
@@ -24,6 +24,9 @@ _SECTION_STATIONS = 32  # that share one profile: surfacing and scan angle chang
 _MAX_SLOPE = 0.25  # steeper than any street, less steep than a bank
 _MAX_GRADE = 0.12  # at which a road is taken to be able to climb towards what lies over it
 _HEADROOM_M = 2.5
+_WALL_SLOPE = 0.9
+_ROOF_WINDOW_M, _ROOF_SHARE = 31, 0.8  # so much of a roof is high over the ground this near
+_VIADUCT_M = 70  # what is longer may carry a road
 _BAND_M = 7  # sought where the file gives no width, or a greater one
 _ROUGHNESS_FACTOR, _ROUGHNESS_SLACK_M = 2.0, 0.02  # over the carriageway's: grass, not paving
 # Plants are brighter than paving in the near infrared, by more than paving varies.
@@ -34,6 +37,7 @@ _BRIGHTER_SPREADS, _BRIGHTER_SHARE = 4.0, 0.15
 class Pavement:
     flat: Bools  # raster: ground was hit, and a vehicle could stand on it
     paved: Bools  # raster
+    rooftop: Bools  # raster: high ground with walls all round, which no road leads to
     roofed: Bools  # raster: a deck, roof or crown lies over a mapped road
     stations_m: Floats  # places along the mapped roads, with
     tangents: Floats
@@ -47,6 +51,11 @@ class Pavement:
         if sample(self.roofed, xy_m):
             away_m[~self.open_air] = np.inf
         return self.tangents[away_m.argmin()] if np.isfinite(away_m).any() else None
+
+    def off_road(self, xy_m: Floats) -> float:
+        """0 within a road's stated width, and 1 as far beyond it as a map may be wrong."""
+        spare_m = (self.reaches_m - np.hypot(*(self.stations_m - xy_m).T)).max()
+        return float(min(max(1 - spare_m / MAP_ERROR_M, 0), 1))
 
 
 def find_pavement(look: Look, ground: Ground, roads: RoadNetwork | None) -> Pavement:
@@ -68,7 +77,22 @@ def find_pavement(look: Look, ground: Ground, roads: RoadNetwork | None) -> Pave
             for section in np.array_split(profiles_m, -(-count // _SECTION_STATIONS)):
                 _mark_paved(paved, flat & ~roofed, ground, section, line)
             rows.append((stations_m, tangents, np.full(count, reach), open_air))
-    return Pavement(flat, paved, roofed, *map(np.concatenate, zip(*rows, strict=True)))
+    stations_m, tangents, reaches_m, open_air = map(np.concatenate, zip(*rows, strict=True))
+    rooftop = _rooftops(ground, stations_m[open_air])
+    return Pavement(flat, paved, rooftop, roofed, stations_m, tangents, reaches_m, open_air)
+
+
+def _rooftops(ground: Ground, stations_m: Floats) -> Bools:
+    level_m = np.nan_to_num(ground.level_m, nan=np.inf)
+    gentle = (ground.slope < _WALL_SLOPE) & (level_m < np.inf)
+    high = gentle & (level_m > erode(level_m, square(_ROOF_WINDOW_M)) + _HEADROOM_M)
+    if not high.any():
+        return high
+    count, parts, boxes, _ = cv2.connectedComponentsWithStats(gentle.view(np.uint8), connectivity=4)
+    roof = np.bincount(parts[high], minlength=count) > _ROOF_SHARE * boxes[:, 4]
+    roof &= np.hypot(boxes[:, 2], boxes[:, 3]) < _VIADUCT_M
+    roof[sample(parts, stations_m)] = False
+    return np.asarray(roof[parts])
 
 
 def _as_smooth(roughness_m: Floats, of_road_m: Floats) -> Bools:
@@ -130,9 +154,9 @@ def _mark_paved(
     off_m = np.abs(np.arange(len(count)) - (len(count) - 1) / 2)
     cost = (
         rough / (roughness_m[usable].mean() + _ROUGHNESS_SLACK_M)
-        + (bright + uneven) / usual
+        + (bright / 2 + uneven) / usual
         + 2 * (1 - count / count.max())
-        + 0.2 * (off_m / MAP_ERROR_M) ** 2
+        + 0.4 * (off_m / MAP_ERROR_M) ** 2
     )
     start = int(np.where(count >= 1, cost, np.inf).argmin())
     best = np.s_[:, start : start + band]

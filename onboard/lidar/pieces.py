@@ -13,12 +13,12 @@ from shared.arrays import AnyArray, Bools, Floats, Ints
 TALL_M = 2.2  # higher than any car
 _MIN_AREA_M2 = 1.2
 _MIN_TOP_M = 0.9
-_MAX_CAR_WIDTH_M, _MAX_LORRY_WIDTH_M = 2.2, 2.8
+MAX_CAR_WIDTH_M, MAX_LORRY_WIDTH_M = 2.2, 2.8
 _MAX_CAR_LENGTH_M = 6.0  # a longer piece is a stretched car or a row of them
 _VOID_HEIGHT_M = 1.2  # what a dark body counts as
 _SMOOTHING_M = 0.3
-_ROOF_LEVELS_M = (0.5, 0.7, 0.85, 1.0, 1.15, 1.3, 1.6, 2.0, 2.6)
-_ROOF_RISE_M = 0.22  # over the saddle to the next roof
+_ROOF_LEVELS_M = (0.5, 0.65, 0.8, 0.9, 1.0, 1.1, 1.2, 1.35, 1.6, 2.0, 2.6)
+_ROOF_RISE_M = 0.2  # over the saddle to the next roof
 _MIN_ROOF_M2 = 0.8
 _SHADOW_M = 2.0  # of a lorry, at the widest usual scan angle
 
@@ -28,6 +28,11 @@ class Piece:
     hits: Ints  # its returns
     xy_m: Floats  # its pixels
     void: Bools  # which of them gave no return
+    area_m2: float
+
+    def union(self, other: "Piece") -> "Piece":
+        hits, void = np.r_[self.hits, other.hits], np.r_[self.void, other.void]
+        return Piece(hits, np.r_[self.xy_m, other.xy_m], void, self.area_m2 + other.area_m2)
 
 
 def find_pieces(relief: Relief, ground: Ground) -> list[Piece]:
@@ -36,7 +41,7 @@ def find_pieces(relief: Relief, ground: Ground) -> list[Piece]:
     count, labels, boxes, _ = cv2.connectedComponentsWithStats(solid.view(np.uint8), connectivity=4)
     raised = np.flatnonzero((ground.height_m > RAISED_M) & (ground.height_m < MAX_VEHICLE_HEIGHT_M))
     owner = np.zeros(labels.shape, np.float32)
-    shapes: list[tuple[Floats, Bools]] = []
+    shapes: list[tuple[Floats, Bools, float]] = []
     for index in np.flatnonzero(boxes[1:count, 4] >= _MIN_AREA_M2 * relief.per_m**2) + 1:
         col, row, cols, rows = boxes[index, :4].tolist()
         crop = np.s_[row - 2 : row + rows + 2, col - 2 : col + cols + 2]
@@ -45,7 +50,8 @@ def find_pieces(relief: Relief, ground: Ground) -> list[Piece]:
             continue
         for part in _Splitter(height_m, void, relief).split(mask):
             pixels = cv2.findNonZero(part.view(np.uint8)).reshape(-1, 2)
-            shapes.append(((pixels + np.array([col - 1.5, row - 1.5])) / relief.per_m, void[part]))
+            xy_m = (pixels + np.array([col - 1.5, row - 1.5])) / relief.per_m
+            shapes.append((xy_m, void[part], len(pixels) / relief.per_m**2))
             owner[crop][part] = len(shapes)
     # The opening has also shaved off the outermost returns.
     owners = owner.take(relief.pixel[raised])
@@ -117,5 +123,5 @@ class _Splitter:
         return sorted(side / self.relief.per_m for side in sides)
 
     def _too_wide(self, mask: Bools) -> bool:
-        widest_m = _MAX_LORRY_WIDTH_M if self._tall(mask) else _MAX_CAR_WIDTH_M
+        widest_m = MAX_LORRY_WIDTH_M if self._tall(mask) else MAX_CAR_WIDTH_M
         return self._size_m(mask)[0] > widest_m + self.relief.spacing_m

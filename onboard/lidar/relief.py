@@ -7,10 +7,12 @@ import numpy as np
 
 from onboard.lidar.ground import MAX_VEHICLE_HEIGHT_M, Ground
 from onboard.lidar.look import Look
-from onboard.lidar.morphology import box_sum, dilate, disc, square
+from onboard.lidar.morphology import box_sum, closing, dilate, disc, square
+from onboard.lidar.shadows import shadow_spots_m
 from shared.arrays import Bools, Floats, Ints
 
 RAISED_M = 0.4  # above kerbs and grass, below any bonnet
+_CAR_HEIGHT_M = 1.8
 _FINE_DENSITY_M2 = 9.0  # from here on, pixels of a third of a metre would merge points
 # In any scan pattern hardly a spot is this many times the mean distance from the nearest return.
 _VOID_FACTOR = 2.4
@@ -33,7 +35,9 @@ def find_relief(look: Look, ground: Ground) -> Relief:
     per_m = 4 if look.density_m2 > _FINE_DENSITY_M2 else 3
     shape = (look.shape[0] * per_m, look.shape[1] * per_m)
     pixel = look.pixels(per_m)
-    low = look.cloud.last & (np.abs(ground.height_m) < MAX_VEHICLE_HEIGHT_M)
+    # An earlier return may be from a twig above a car, or from its edge or glass.
+    ceiling_m = np.where(look.cloud.last, MAX_VEHICLE_HEIGHT_M, _CAR_HEIGHT_M)
+    low = np.abs(ground.height_m) < ceiling_m
     tops_m = np.full(shape, -1, np.float32)
     np.maximum.at(tops_m.ravel(), pixel[low], np.maximum(ground.height_m[low], 0))
     empty = tops_m < 0
@@ -54,8 +58,13 @@ def find_relief(look: Look, ground: Ground) -> Relief:
     gap = dilate(core, disc(3)) & empty
     widest_px = int(_MAX_VOID_RADIUS_M * per_m)
     wide = dilate(away_px > widest_px, square(2 * widest_px + 1))
-    overhead = np.zeros(shape, bool)
-    overhead.ravel()[pixel[look.cloud.last & ~low]] = True
-    blind = gap & (wide | dilate(overhead, disc(5)))
+    shaded = np.zeros(shape, bool)
+    if (gap & ~wide).any():
+        unlit = cv2.resize(gap.view(np.uint8), look.shape[::-1], interpolation=cv2.INTER_AREA)
+        near_voids = (unlit > 0) & (cv2.resize(wide.view(np.uint8), look.shape[::-1]) == 0)
+        spots = (shadow_spots_m(look, ground, unlit > 0, near_voids) * per_m).astype(int)
+        shaded[tuple(np.clip(spots[:, ::-1], 0, np.array(shape) - 1).T)] = True
+        shaded = dilate(closing(shaded, disc(7)), disc(3))
+    blind = gap & (wide | shaded)
     height_m[core | blind] = 0
     return Relief(per_m, pixel, height_m, gap & ~blind, blind, look.density_m2**-0.5)

@@ -8,31 +8,48 @@ import numpy as np
 
 from onboard.lidar.ground import Ground
 from onboard.lidar.look import Look, sample
-from onboard.lidar.outline import Outline
+from onboard.lidar.morphology import erode, square
+from shared.arrays import Bools, Floats
 
-_SEARCH_M = 12.0
-_MIN_HEIGHT_M = 2.0  # what is lower casts no shadow as wide as a car
-_MAX_POINTS = 200
-_STEPS = np.arange(-0.6, 0.61, 0.06)
-_TILTS = np.array([(x, y) for x in _STEPS for y in _STEPS if np.hypot(x, y) <= 0.61])
-_TOLERANCE = 0.05  # of the pulses, by which a tilt may fit worse than the best
+_BLOCK_M = 48  # over which the tilt counts as one
+_REACH_M = 12  # of a shadow, at most
+_MIN_HEIGHT_M = 2.2  # what is lower casts no shadow as wide as a car
+_CASTER_M = 4.2  # what is lower may be a dark lorry, which must not be taken for its own shadow
+_MAX_POINTS = 120
+_MIN_POINTS = 8
+_STEP = 0.08
+_GRID = np.mgrid[-8:9, -8:9].reshape(2, -1).T
+_TILTS = (_STEP * _GRID[np.hypot(*_GRID.T) <= 8.1]).astype(np.float32)  # run over drop
+_FINE_TILTS = (_STEP / 3 * _GRID[np.abs(_GRID).max(axis=1) <= 2]).astype(np.float32)
 
 
-def shadow_share(outline: Outline, look: Look, ground: Ground) -> float:
-    """How much of the outline is explained as the shadow of something else."""
-    near = look.near(outline.centre_m - _SEARCH_M, outline.centre_m + _SEARCH_M)
-    heights_m = look.z_m[near] - np.median(look.z_m[outline.ring])
-    tall = np.flatnonzero((heights_m > _MIN_HEIGHT_M) & look.cloud.last[near])
-    tall = tall[~np.isin(near[tall], outline.inner_hits)]
-    if not len(tall):
-        return 0.0
-    stride = -(-len(tall) // _MAX_POINTS)
-    tall = tall[::stride]
-    landed_m = look.xy_m(near[tall]) + _TILTS[:, None] * heights_m[tall, None]
-    free = (ground.hits < look.density_m2 / 2) | np.isnan(ground.level_m)
-    fit = sample(free, landed_m).mean(axis=1)
-    away_m = landed_m[fit >= fit.max() - _TOLERANCE] - outline.centre_m
-    along_m, across_m = away_m @ outline.axis, away_m @ (-outline.axis[1], outline.axis[0])
-    inside = (np.abs(along_m) < outline.length_m / 2) & (np.abs(across_m) < outline.width_m / 2)
-    expected = look.density_m2 * outline.length_m * outline.width_m
-    return float(stride * inside.sum(axis=1).max() / expected)
+def shadow_spots_m(look: Look, ground: Ground, void: Bools, doubtful: Bools) -> Floats:
+    """Where pulses that ended high up would have met the ground, near doubtful voids.
+
+    Both masks are rasters of square metres.
+    """
+    # A roof or a dense crown passes for ground, so heights count from the lowest ground nearby.
+    level_m = np.nan_to_num(ground.level_m, nan=np.inf)
+    base_m = erode(level_m, square(_REACH_M + 1))
+    base_m = np.where(level_m > base_m + _CASTER_M / 2, base_m, level_m)
+    heights_m = look.z_m - base_m.take(look.square)
+    tall = np.flatnonzero((heights_m > _MIN_HEIGHT_M) & look.cloud.last)
+    xy_m, heights_m = look.xy_m(tall).astype(np.float32), heights_m[tall]
+    fit = np.where(void, 1.0, -np.minimum(ground.hits / look.density_m2, 1))
+    spots_m = [np.empty((0, 2), np.float32)]
+    blocks = (xy_m // _BLOCK_M).astype(int)
+    keys = blocks[:, 0] << 16 | blocks[:, 1]
+    for key in np.unique(keys[heights_m > _CASTER_M]).tolist():
+        col, row = (key >> 16) * _BLOCK_M, (key & 0xFFFF) * _BLOCK_M
+        rows = np.s_[max(row - _REACH_M, 0) : row + _BLOCK_M + _REACH_M]
+        cols = np.s_[max(col - _REACH_M, 0) : col + _BLOCK_M + _REACH_M]
+        casters = np.flatnonzero((keys == key) & (heights_m > _CASTER_M))
+        if len(casters) < _MIN_POINTS or not doubtful[rows, cols].any():
+            continue
+        some = casters[:: len(casters) // _MAX_POINTS + 1]
+        tilt = np.zeros(2, np.float32)
+        for steps in (_TILTS, _FINE_TILTS):
+            landed_m = xy_m[some] + (tilt + steps)[:, None] * heights_m[some, None]
+            tilt = tilt + steps[sample(fit, landed_m).sum(axis=1).argmax()]
+        spots_m.append(xy_m[casters] + tilt * heights_m[casters, None])
+    return np.concatenate(spots_m)

@@ -20,6 +20,8 @@ from shared.messages import Patch, Silhouettes
 from shared.roads.network import RoadNetwork
 from shared.settings import LidarSettings
 
+_CUT_DOUBT = 0.25  # of the usual length
+
 
 @dataclass(frozen=True)
 class Find:
@@ -72,17 +74,22 @@ def silhouettes(
 
     classes = [classify(o.width_m, o.height_m, o.profile_m, settings) for o in outlines]
     class_index, usual_m, usual_sd_m = np.array(classes, float).reshape(-1, 3).T.copy()
+    # Of a vehicle that is partly out of sight, the end in sight is placed truly.
+    unseen_m = np.maximum(usual_m - column("length_m"), 0) * np.abs(column("open_end"))
+    shift_m = column("axis", 2) * (column("open_end") * unseen_m / 2)[:, None]
+    gradient = np.array([o.timing.gradient_s_m for o in outlines], float).reshape(-1, 2)
+    time_s = column("time_s") + np.nan_to_num(gradient * shift_m).sum(axis=1)
     # Of an axis's two senses, the message takes the eastward one.
     axis_rad = np.arctan2(*column("axis", 2).T)
     turned = (axis_rad < 0) | (axis_rad >= np.pi)
     profile_m = column("profile_m", 4)
     return Silhouettes(
-        time_ns=epoch_ns + np.round(column("time_s") * 1e9).astype(np.int64),
-        xy_m=column("centre_m", 2) + origin_m,
+        time_ns=epoch_ns + np.round(time_s * 1e9).astype(np.int64),
+        xy_m=column("centre_m", 2) + shift_m + origin_m,
         axis_rad=axis_rad % np.pi,
-        gradient_s_m=np.array([o.timing.gradient_s_m for o in outlines], float).reshape(-1, 2),
-        length_m=column("length_m"),
-        length_sd_m=column("length_sd_m"),
+        gradient_s_m=gradient,
+        length_m=column("length_m") + unseen_m,
+        length_sd_m=np.hypot(column("length_sd_m"), column("cut") * usual_m * _CUT_DOUBT),
         width_m=column("width_m"),
         height_m=column("height_m"),
         profile_m=np.where(turned[:, None], profile_m[:, ::-1], profile_m),
