@@ -1,0 +1,1 @@
+"""The simulated aircraft, its navigation unit, its camera and its laser scanner."""

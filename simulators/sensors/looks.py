@@ -1,0 +1,95 @@
+"""The truth of a scan: the ground that each look swept, and the vehicles that it passed over."""
+
+import numpy as np
+import shapely
+
+from shared.arrays import Floats
+from simulators.exposure import Exposure, Glimpses
+from simulators.sensors.casting import Moves, cast
+from simulators.sensors.patterns import Zigzag
+from simulators.sensors.track import Pointing
+from simulators.vehicles import States
+from simulators.world.stance import Stances
+from simulators.world.tiles import Mosaic
+from simulators.world.world import World
+
+_OPAQUE_CLOUD = 0.5
+_OVERHEAD_M = 0.5  # what a ray meets this far before a vehicle's top hides it
+_HOVERING_WIDTH_M = 0.1  # gives a look that stands still an area
+
+
+class Looks:
+    def __init__(self, pattern: Zigzag, true: Pointing, world: World) -> None:
+        self._pattern, self._true, self._world = pattern, true, world
+        self._start_s = 0.0
+        self._noted: list[list[tuple[int, float, float]]] = [[] for _ in range(pattern.looks)]
+
+    def note(
+        self,
+        span_s: tuple[float, float],
+        states: States,
+        stances: Stances,
+        moves: Moves,
+        mosaic: Mosaic,
+    ) -> None:
+        """Finds the vehicles whose centres a look crosses in this time."""
+        start_s, end_s = span_s
+        centres_m = stances.origin_m + stances.size_m * (0, 0, 0.5)
+        shifts_m = np.column_stack([moves.shift_m, np.zeros(len(states))])
+        before, after = (
+            self._towards(centres_m, start_s),
+            self._towards(centres_m + shifts_m, end_s),
+        )
+        for look, noted in enumerate(self._noted):
+            lead_before, lead_after = (self._pattern.lead(look, way) for way in (before, after))
+            crossed = ((lead_before > 0) != (lead_after > 0)) & self._pattern.reaches(look, before)
+            for n in np.flatnonzero(crossed).tolist():
+                progress = float(lead_before[n] / (lead_before[n] - lead_after[n]))
+                time_s = start_s + progress * (end_s - start_s)
+                top_m = stances.take(np.array([n])).tops_m()[0] + progress * shifts_m[n]
+                noted.append(
+                    (states.vehicle[n], time_s, self._visible(look, top_m, time_s, mosaic))
+                )
+
+    def close(self, end_s: float) -> list[Exposure]:
+        """One record for each look, of the time since the last call."""
+        exposures = []
+        for look, noted in enumerate(self._noted):
+            # A line that wavers over a vehicle still sees it only once.
+            vehicle, time_s, share = np.array(noted).reshape(-1, 3).T
+            glimpses = Glimpses(
+                vehicle.astype(np.int64), time_s, share, np.full((len(noted), 2), np.nan)
+            )
+            glimpses = glimpses.take(np.unique(glimpses.vehicle, return_index=True)[1])
+            outline_m = self._swept_m(look, self._start_s, end_s)
+            exposures.append(Exposure("lidar", "", self._start_s, end_s, outline_m, glimpses))
+            noted.clear()
+        self._start_s = end_s
+        return exposures
+
+    def _towards(self, points_m: Floats, time_s: float) -> Floats:
+        eye_m, axes = self._true.frame(time_s)
+        return np.asarray((points_m - eye_m) @ np.linalg.inv(axes))
+
+    def _visible(self, look: int, top_m: Floats, time_s: float, mosaic: Mosaic) -> float:
+        eye_m, axes = self._true.frame(time_s)
+        ranges_m = np.linalg.norm(top_m - eye_m, axis=1)
+        directions = (top_m - eye_m) / ranges_m[:, None]
+        land_m = self._world.relief.height_m(top_m[:, :2])
+        hits = cast(mosaic, np.broadcast_to(eye_m, top_m.shape), directions, land_m)
+        clear = np.minimum(hits.range_m, hits.foliage_m) > ranges_m - _OVERHEAD_M
+        clear &= self._world.sky.cloud(top_m[:, :2], eye_m[:2], time_s) < _OPAQUE_CLOUD
+        return float((clear & self._pattern.reaches(look, directions @ axes.T)).mean())
+
+    def _swept_m(self, look: int, start_s: float, end_s: float) -> Floats:
+        locus = self._pattern.locus(look)
+        first_m, last_m = (
+            self._world.relief.meet(*self._true.rays(np.full(len(locus), time_s), locus))[:, :2]
+            for time_s in (start_s, end_s)
+        )
+        swept = shapely.Polygon(np.vstack([first_m, last_m[::-1]]))
+        if not swept.is_valid:
+            pairs = np.stack([first_m[:-1], first_m[1:], last_m[1:], last_m[:-1]], axis=1)
+            pieces = shapely.convex_hull(shapely.multipoints(pairs))
+            swept = shapely.union_all(shapely.buffer(pieces, _HOVERING_WIDTH_M, quad_segs=1))
+        return np.asarray(shapely.get_coordinates(swept.exterior)[:-1])

@@ -1,0 +1,126 @@
+"""Finished tiles of the world, kept while they are in view and pieced together for a sensor."""
+
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+import shapely
+
+from shared.arrays import AnyArray, Floats, Ints
+from simulators.world.canvas import NOTHING_M, TILE_PX, Canvas
+from simulators.world.sky import SHADE
+
+COARSE = 4  # pixels to a cell of the layers that only place things
+Tile = dict[str, AnyArray]
+# "ground": blue, green, red and sunlight. "top": the colours times their cover, then the cover.
+# "nature": near infrared of the ground and of the top layer, and 255 times its gaps.
+CAMERA_LAYERS = ("ground", "top", "coarse_floor_m", "coarse_lift_m")
+LASER_LAYERS = ("floor_m", "top_m", "underside_m", "nature", "coarse_floor_m", "coarse_lift_m")
+_MARGIN_M = 3.0
+_KEPT_VIEWS = 1.5  # tiles are kept for this many times the largest view
+
+
+def finish(canvas: Canvas) -> Tile:
+    def to_bytes(*planes: AnyArray) -> AnyArray:
+        return np.asarray(cv2.merge([cv2.convertScaleAbs(plane) for plane in planes]))
+
+    shade = canvas.shadow / np.float32(255)
+    lit = (
+        plane * (1 - shade * (1 - left)) for plane, left in zip(canvas.ground, SHADE, strict=False)
+    )
+    highest_m = cv2.dilate(canvas.lift_m, np.ones((COARSE, COARSE), np.uint8), anchor=(0, 0))
+    side = TILE_PX // COARSE
+    return {
+        "ground": to_bytes(*lit, 255 - canvas.shadow),
+        "top": to_bytes(*(canvas.top[:3] * canvas.cover), 255 * canvas.cover),
+        "coarse_floor_m": cv2.resize(canvas.floor_m, (side, side), interpolation=cv2.INTER_AREA),
+        "coarse_lift_m": highest_m[::COARSE, ::COARSE].copy(),
+        "floor_m": canvas.floor_m + canvas.roughness_m * canvas.grain,
+        "top_m": canvas.top_m,
+        "underside_m": canvas.underside_m,
+        "nature": to_bytes(canvas.ground[3], canvas.top[3], 255 * canvas.gaps),
+    }
+
+
+class Tiles:
+    """The world at one pixel size."""
+
+    def __init__(self, pixel_m: float, build: Callable[[int, int, float], Tile]) -> None:
+        self.pixel_m, self._build = pixel_m, build
+        self.layers: set[str] = set()  # those that some sensor needs
+        self._kept: OrderedDict[tuple[int, int], Tile] = OrderedDict()
+        self._room = 0
+
+    def get(self, places: list[tuple[int, int]]) -> list[Tile]:
+        self._room = max(self._room, int(_KEPT_VIEWS * len(places)) + 20)
+        for place in places:
+            if place not in self._kept or self.layers - self._kept[place].keys():
+                tile = self._build(*place, self.pixel_m)
+                self._kept[place] = {name: tile[name] for name in self.layers}
+            self._kept.move_to_end(place)
+        while len(self._kept) > self._room:
+            self._kept.popitem(last=False)
+        return [self._kept[place] for place in places]
+
+
+@dataclass(frozen=True, eq=False)
+class Mosaic:
+    low_m: Floats  # the south-west corner
+    pixel_m: float
+    layers: Tile
+
+    def index(self, x_m: AnyArray, y_m: AnyArray, layer: str) -> Ints:
+        """Into a flattened layer, for places counted from `low_m`."""
+        rows, cols = self.layers[layer].shape[:2]
+        per_m = 1 / (self.pixel_m * (COARSE if layer.startswith("coarse") else 1))
+        col = np.clip(x_m * per_m, 0, cols - 1).astype(np.int32)
+        return np.asarray(np.clip(y_m * per_m, 0, rows - 1).astype(np.int32) * cols + col)
+
+    def at(self, xy_m: Floats, layer: str) -> AnyArray:
+        """A height layer's values at places in the site."""
+        x_m, y_m = np.moveaxis(xy_m - self.low_m, -1, 0)
+        return np.asarray(self.layers[layer].take(self.index(x_m, y_m, layer)))
+
+
+class Viewer:
+    """Pieces together the tiles under a moving sensor."""
+
+    def __init__(self, tiles: Tiles, layers: tuple[str, ...]) -> None:
+        self._tiles, self._layers = tiles, layers
+        tiles.layers.update(layers)
+        self._places: set[tuple[int, int]] = set()
+        self._mosaic: Mosaic | None = None
+
+    def over(self, xy_m: Floats) -> Mosaic:
+        """A mosaic that covers the convex hull of these points."""
+        side_m = TILE_PX * self._tiles.pixel_m
+        area = shapely.multipoints(xy_m).convex_hull.buffer(_MARGIN_M, quad_segs=1)
+        first, last = (np.reshape(area.bounds, (2, 2)) // side_m).astype(int)
+        cols, rows = np.mgrid[first[0] : last[0] + 1, first[1] : last[1] + 1].reshape(2, -1)
+        boxes = shapely.box(*(side_m * k for k in (cols, rows, cols + 1, rows + 1)))
+        seen = shapely.intersects(area, boxes)
+        places = list(zip(cols[seen].tolist(), rows[seen].tolist(), strict=True))
+        if self._mosaic is None or not self._places.issuperset(places):
+            self._mosaic = None  # frees it before the next is made
+            tiles = self._tiles.get(places)
+            layers = {
+                name: _join([tile[name] for tile in tiles], places - first, last - first + 1)
+                for name in self._layers
+            }
+            self._places, self._mosaic = (
+                set(places),
+                Mosaic(first * side_m, self._tiles.pixel_m, layers),
+            )
+        return self._mosaic
+
+
+def _join(parts: list[AnyArray], places: Ints, count: Ints) -> AnyArray:
+    side, _, *channels = parts[0].shape
+    whole = np.zeros((count[1] * side, count[0] * side, *channels), parts[0].dtype)
+    if not channels:
+        whole[:] = NOTHING_M
+    for (left, bottom), part in zip((places * side).tolist(), parts, strict=True):
+        whole[bottom : bottom + side, left : left + side] = part
+    return whole
