@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+import shapely
 
 from shared.arrays import Floats
 from shared.messages import CameraFrame, LidarPacket, Navigation, PointBatch
@@ -15,7 +16,6 @@ from simulators.sensors.scanner import SimulatedScanner
 from simulators.site import Site
 from simulators.specs import Camera, Landscape, Lidar, Platform
 from simulators.vehicles import Traffic
-from simulators.world.blockages import Blocked
 from simulators.world.dice import Dice
 from simulators.world.world import World
 
@@ -42,10 +42,11 @@ class Mission:
         duration_s: float,
     ) -> None:
         dice = Dice(seed)
-        self.camera, self.lidar, self._duration_s = camera, lidar, duration_s
+        self._camera_spec, self._lidar_spec, self._duration_s = camera, lidar, duration_s
         world = World(site, traffic, route_m, landscape, platform.height_m, dice)
         self._aircraft = Aircraft(platform, site, route_m, world.relief, start_ns, duration_s, dice)
-        self.blocked: tuple[Blocked, ...] = world.blocked
+        # In the order of `landscape.blocked`.
+        self.blocked = tuple(shapely.Polygon(blocked.outline_m) for blocked in world.blocked)
 
         reach_m = _DEM_MARGIN_M + max(
             math.hypot(camera.width_px, camera.height_px) * camera.gsd_m / 2 if camera else 0,
@@ -71,17 +72,15 @@ class Mission:
             start_s, end_s = tick / _TICKS_S, min((tick + 1) / _TICKS_S, self._duration_s)
             first_pose = tick * _POSES_PER_TICK + 1 if tick else -1
             yield self._aircraft.navigation(first_pose, (tick + 1) * _POSES_PER_TICK)
-            if self.lidar and self._scanner and looks:
+            if self._lidar_spec and self._scanner and looks:
                 packet = self._scanner.scan(start_s, end_s, looks)
-                yield packet if self.lidar.product == "packets" else self.georeference(packet)
+                yield (
+                    packet
+                    if self._lidar_spec.product == "packets"
+                    else self._scanner.georeference(packet)
+                )
                 if (tick + 1) % _TICKS_S == 0 or tick + 1 == ticks:
                     yield from looks.close(end_s)
-            while self.camera and self._camera and frame / self.camera.rate_hz < end_s:
+            while self._camera_spec and self._camera and frame / self._camera_spec.rate_hz < end_s:
                 yield from self._camera.shoot(frame)
                 frame += 1
-
-    def georeference(self, packet: LidarPacket) -> PointBatch:
-        """One of this flight's packets as points, placed by the measured poses."""
-        if not self._scanner:
-            raise ValueError("this flight has no scanner")
-        return self._scanner.georeference(packet)

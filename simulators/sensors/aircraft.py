@@ -130,7 +130,7 @@ def _course(spec: Platform, route_m: Floats, from_half_time_s: Floats) -> tuple[
     over_m = along_m[-1] / 2 if spec.over_m is None else spec.over_m
     if over_m > along_m[-1]:
         raise InputError(
-            f"platform.over_m = {over_m:g} is beyond the route's end; give at most {along_m[-1]:.0f}"
+            f"platform.over_m = {over_m:g} is past the route's end; give at most {along_m[-1]:.0f}"
         )
     flown_m = (spec.course != "hover") * spec.speed_mps * from_half_time_s
     follows = spec.course in ("along", "against")

@@ -48,7 +48,7 @@ class SimulatedCamera:
         self._optics = Optics(spec, aircraft.spec.height_m, self._believed.mount)
         if math.degrees(math.atan(self._optics.corner)) > MAX_OFF_NADIR_DEG:
             raise InputError(
-                f"camera.gsd_m = {spec.gsd_m:g} from platform.height_m = {aircraft.spec.height_m:g} "
+                f"camera.gsd_m = {spec.gsd_m:g} at platform.height_m = {aircraft.spec.height_m:g} "
                 f"needs a lens wider than {2 * MAX_OFF_NADIR_DEG:.0f} degrees; fly higher, or give "
                 "smaller or fewer pixels"
             )

@@ -66,7 +66,7 @@ def cast(mosaic: Mosaic, origins_m: Floats, directions: Floats, land_m: Floats) 
     )
 
     # Down each ray in steps that move it about a pixel aside.
-    tallest_m = min(float(layers["top_m"].max() - floor_m.min(initial=np.inf)), TALLEST_M)
+    tallest_m = min(mosaic.highest_m - float(floor_m.min(initial=np.inf)), TALLEST_M)
     if not tallest_m > 0:
         return hits
     lean = float(np.hypot(east, north).max())

@@ -1,5 +1,7 @@
 """The truth of a scan: the ground that each look swept, and the vehicles that it passed over."""
 
+from functools import lru_cache
+
 import numpy as np
 import shapely
 
@@ -21,6 +23,7 @@ _HOVERING_WIDTH_M = 0.1  # gives a look that stands still an area
 class Looks:
     def __init__(self, pattern: Zigzag, true: Pointing, world: World) -> None:
         self._pattern, self._true, self._world = pattern, true, world
+        self._frame = lru_cache(maxsize=4)(true.frame)
         self._start_s = 0.0
         self._noted: list[list[tuple[int, float, float]]] = [[] for _ in range(pattern.looks)]
 
@@ -68,11 +71,11 @@ class Looks:
         return exposures
 
     def _towards(self, points_m: Floats, time_s: float) -> Floats:
-        eye_m, axes = self._true.frame(time_s)
+        eye_m, axes = self._frame(time_s)
         return np.asarray((points_m - eye_m) @ np.linalg.inv(axes))
 
     def _visible(self, look: int, top_m: Floats, time_s: float, mosaic: Mosaic) -> float:
-        eye_m, axes = self._true.frame(time_s)
+        eye_m, axes = self._frame(time_s)
         ranges_m = np.linalg.norm(top_m - eye_m, axis=1)
         directions = (top_m - eye_m) / ranges_m[:, None]
         land_m = self._world.relief.height_m(top_m[:, :2])

@@ -9,6 +9,7 @@ from simulators.world.tiles import COARSE, Mosaic
 
 _SETTLING_STEPS = 3
 _BLOCK_CELLS = 32  # the top layer is drawn in such squares, most of which are empty
+_STRIP_CELLS = 16  # the ground is drawn in strips that fit the processor's cache
 _LOWEST_M = 15.0  # below the frame's border; a ray that finds less has left the mosaic
 
 
@@ -31,8 +32,12 @@ class Scenery:
     def ground(self) -> Image:
         """Blue, green, red and sunlight."""
         cols, rows = self._view.size_px
-        places = _enlarged(self._ground_px)[:rows, :cols]
-        return _sample(self._mosaic.layers["ground"], places, cv2.BORDER_REPLICATE)
+        image = np.empty((rows, cols, 4), np.uint8)
+        for row in range(0, len(self._ground_px) - 2, _STRIP_CELLS):
+            strip = image[row * CELL_PX : (row + _STRIP_CELLS) * CELL_PX]
+            places = _enlarged(self._ground_px[row : row + _STRIP_CELLS + 2])[: len(strip), :cols]
+            cv2.remap(self._mosaic.layers["ground"], places, None, cv2.INTER_LINEAR, strip)
+        return image
 
     def ground_m(self, size: tuple[int, int]) -> Floats:
         """The places in the site that the frame shows, shrunk to this size."""

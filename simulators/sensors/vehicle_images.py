@@ -1,5 +1,7 @@
 """Draws vehicles and their shadows into a frame, face by face and in true perspective."""
 
+import math
+
 import cv2
 import numpy as np
 
@@ -17,7 +19,8 @@ _GLINT, _GLINT_SHARPNESS = 150.0, 120
 _SHADOW_TINT = (12, 4, 0)
 _SHADOW_OPACITY = 165
 _TALL_M = 2.5  # the shadow of such a vehicle falls on its neighbours
-_LIT = np.append(1 - SHADE, 0).astype(np.float32) / 255
+# For each level of sunlight, what is left of blue, green, red and opacity.
+_LIGHT = np.linspace(255 * np.append(SHADE, 1), 255, 256).astype(np.uint8)[:, None]
 
 
 def draw_vehicles(
@@ -70,14 +73,16 @@ def _draw(
         outline = corners[body.outlines[face]]
         cv2.fillConvexPoly(fine, outline, (*colours[face], 255), cv2.LINE_8, _SUBPIXEL_BITS)
     layer = cv2.resize(fine, (cols, rows), interpolation=cv2.INTER_AREA)
-    light = 1 - _LIT * ~window[..., 3:]
-    window[:] = cv2.convertScaleAbs(window * (~layer[..., 3:] / np.float32(255)) + layer * light)
+    if window[..., 3].min() < 255:
+        layer = cv2.multiply(layer, cv2.LUT(cv2.merge([window[..., 3]] * 4), _LIGHT), scale=1 / 255)
+    behind = cv2.multiply(window, cv2.merge([~layer[..., 3]] * 4), scale=1 / 255)
+    cv2.add(behind, layer, dst=window)
 
 
 def _lit(colours: Floats, normals: Floats, to_sun: Floats, to_eye: Floats) -> Floats:
     """A level face in the sun has its own colour, as the ground has."""
     direct = np.minimum(np.maximum(normals @ to_sun, 0) / to_sun[2], 1.3)[:, None]
-    halfway = (to_sun + to_eye) / np.linalg.norm(to_sun + to_eye)
+    halfway = (to_sun + to_eye) / math.hypot(*(to_sun + to_eye))
     glint = _GLINT * np.maximum(normals @ halfway, 0)[:, None] ** _GLINT_SHARPNESS
     lit = colours * (SHADE + (1 - SHADE) * direct)
     return np.asarray(lit + _SHEEN * normals[:, 2:] ** 2 * (_SKY_COLOUR - lit) + glint)

@@ -26,8 +26,6 @@ class Blocked:
     """Ground that is truly under water or debris."""
 
     kind: Literal["flood", "debris"]
-    from_m: float  # along the route
-    to_m: float
     outline_m: Floats
 
 
@@ -45,7 +43,7 @@ def block(blockage: Blockage, route_m: Floats, dice: Dice) -> Blocked:
     shore_m = shapely.get_coordinates(_largest(shape).exterior)
     shore_m += _SHORE_SD_M * np.vstack([dice.noise(f"shore {k}", 9, shore_m) for k in "xy"]).T
     outline_m = shapely.get_coordinates(_largest(shapely.Polygon(shore_m).buffer(0)).exterior)
-    return Blocked(blockage.kind, blockage.from_m, min(blockage.to_m, route.length), outline_m)
+    return Blocked(blockage.kind, outline_m)
 
 
 def cover_up(canvas: Canvas, blocked: Blocked) -> None:

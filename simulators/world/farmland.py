@@ -1,11 +1,12 @@
 """Fields. Parcels lie side by side in long strips."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from shared.arrays import AnyArray, Bools, Floats
-from simulators.world.canvas import Canvas, Colour, flat
+from simulators.world.canvas import Canvas, Colour, paint
 from simulators.world.dice import Dice
 
 GRASS: Colour = (70, 108, 88, 118)
@@ -25,11 +26,13 @@ _WOOD_SHARE, _HEDGED_SHARE = 0.1, 0.35
 _STRIP_M, _PARCEL_M = 150.0, 85.0
 _BALK_M, _HEDGEROW_M = 1.0, 4.5
 _PROFILE_STEP_M = 0.05
+_BALK_ROUGHNESS_M = 0.08
 
 
 class Farmland:
     def __init__(self, trees: float, dice: Dice) -> None:
         self._trees, self._dice = trees, dice
+        self._parcel = lru_cache(maxsize=256)(self._lay_out)
         self.bearing_rad = math.pi * float(dice.roll("strips"))
 
     def paint(self, canvas: Canvas) -> None:
@@ -39,24 +42,23 @@ class Farmland:
         parcels = sorted(
             set(zip(*(k.tolist() for k in self._parcels(canvas.knots_m)), strict=True))
         )
-        colours, tone = flat(GRASS, np.ones_like(u_m)), np.ones_like(u_m)
+        # Each pixel looks its colour and roughness up in a table of the parcels' cross profiles.
+        profiles, rows = [np.array([[*GRASS, _BALK_ROUGHNESS_M]], np.float32).T], np.zeros_like(u_m)
+        u_ragged_m, v_ragged_m = u_m + ragged_m, v_m + ragged_m
         for strip, parcel in parcels:
-            near_m, far_m = self._parcel_edge_m(strip, np.array([parcel, parcel + 1])).tolist()
-            low_m, high_m = self._strip_edge_m(np.array([strip, strip + 1])).tolist()
-            depth_m = np.minimum(
-                np.minimum(u_m - near_m, far_m - u_m), np.minimum(v_m - low_m, high_m - v_m)
-            )
-            inside = depth_m + ragged_m > _BALK_M
-            colour, rows, roughness_m = self._crop(strip, parcel, far_m - near_m, canvas.pixel_m)
-            np.copyto(colours, np.array(colour, np.float32)[:, None, None], where=inside)
-            steps = ((u_m - near_m) / _PROFILE_STEP_M).astype(np.int32)
-            np.copyto(tone, rows.take(steps, mode="clip"), where=inside)
-            canvas.roughness_m[inside] = roughness_m
+            near_m, far_m, low_m, high_m, profile = self._parcel(strip, parcel, canvas.pixel_m)
+            inside = (u_ragged_m > near_m + _BALK_M) & (u_ragged_m < far_m - _BALK_M)
+            inside &= (v_ragged_m > low_m + _BALK_M) & (v_ragged_m < high_m - _BALK_M)
+            first = sum(earlier.shape[1] for earlier in profiles)
+            np.copyto(rows, (u_m - near_m) / _PROFILE_STEP_M + first, where=inside)
+            profiles.append(profile)
+        table, rows = np.hstack(profiles), rows.astype(np.intp)
+        table[4].take(rows, out=canvas.roughness_m, mode="clip")
+        table[:4].take(rows, axis=1, out=canvas.ground, mode="clip")
         growth = canvas.spread(self._dice.noise("growth", 30, canvas.knots_m))
         bare = np.clip(0.3 * (canvas.patches + 0.4 * canvas.grain - 0.5 * growth - 1.4), 0, 0.5)
-        colours += bare * (np.array(_SOIL, np.float32)[:, None, None] - colours)
-        tone += 0.03 * growth + 0.025 * canvas.patches + 0.04 * canvas.grain
-        np.multiply(colours, tone, out=canvas.ground)
+        paint(canvas.ground, bare, _SOIL)
+        canvas.ground *= 1 + 0.03 * growth + 0.025 * canvas.patches + 0.04 * canvas.grain
 
     def woods_and_hedgerows(self, xy_m: Floats) -> tuple[Bools, Bools]:
         strip, parcel = self._parcels(xy_m)
@@ -83,21 +85,20 @@ class Farmland:
     def _is_wood(self, strip: AnyArray | int, parcel: AnyArray | int) -> Bools:
         return np.asarray(self._dice.roll("wood", strip, parcel) < _WOOD_SHARE * self._trees)
 
-    def _crop(
-        self, strip: int, parcel: int, width_m: float, pixel_m: float
-    ) -> tuple[Colour, Floats, float]:
-        """A parcel's colour, the brightness across its rows and tramlines, and its roughness."""
+    def _lay_out(
+        self, strip: int, parcel: int, pixel_m: float
+    ) -> tuple[float, float, float, float, Floats]:
+        """A parcel's edges, and its colour and roughness across its rows and tramlines."""
+        near_m, far_m = self._parcel_edge_m(strip, np.array([parcel, parcel + 1])).tolist()
+        low_m, high_m = self._strip_edge_m(np.array([strip, strip + 1])).tolist()
         rng = self._dice.generator("crop", strip, parcel)
         crop = _WOOD_FLOOR if self._is_wood(strip, parcel) else _CROPS[rng.integers(len(_CROPS))]
         colour, contrast, roughness_m = crop
-        across_m = np.arange(0, width_m, _PROFILE_STEP_M)
+        across_m, drills_m = (np.arange(0, far_m - near_m, m) for m in (_PROFILE_STEP_M, 0.7))
         tone, boom_m = rng.uniform(0.9, 1.08), rng.uniform(15, 24)
-        drills_m = np.arange(0, width_m + 1, 0.7)
         rows = np.interp(across_m, drills_m, rng.normal(size=len(drills_m)))
         from_wheel_m = np.abs(np.abs(across_m % boom_m - boom_m / 2) - 0.9)
         tramlines = np.clip(0.5 + (0.22 - from_wheel_m) / pixel_m, 0, 1)
-        return (
-            colour,
-            (tone + contrast * (0.8 * rows - 3 * tramlines)).astype(np.float32),
-            roughness_m,
-        )
+        colours = np.outer(colour, tone + contrast * (0.8 * rows - 3 * tramlines))
+        profile = np.vstack([colours, roughness_m * (1 - tramlines)]).astype(np.float32)
+        return near_m, far_m, low_m, high_m, profile

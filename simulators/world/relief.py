@@ -23,7 +23,7 @@ class Relief:
         self._amplitudes_m = _WAVELENGTHS_M * relief_m / 4 / np.sqrt((_WAVELENGTHS_M**2).sum() / 2)
 
     def height_m(self, xy_m: Floats) -> Floats:
-        waves = np.sin(xy_m @ self._waves + self._phases)
+        waves = np.sin((xy_m @ self._waves + self._phases).astype(np.float32))
         return np.asarray(MEAN_HEIGHT_M + waves @ self._amplitudes_m)
 
     def meet(self, origins_m: Floats, directions: Floats, above_m: float = 0.0) -> Floats:

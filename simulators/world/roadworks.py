@@ -90,7 +90,9 @@ def _paint_verge(canvas: Canvas, beyond_toe_m: Floats, rise_m: Floats) -> None:
     tone = 1 + 0.07 * canvas.grain + 0.4 * np.minimum(rise_m, 0)
     grass = flat(GRASS, tone)
     paint(grass, np.clip(0.2 + 0.3 * canvas.patches, 0, 0.8), _DRY_GRASS, tone)
-    canvas.ground += verge * (grass - canvas.ground)
+    grass -= canvas.ground
+    grass *= verge
+    canvas.ground += grass
     canvas.roughness_m += verge * (_GRASS_ROUGHNESS_M - canvas.roughness_m)
 
 

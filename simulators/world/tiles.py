@@ -3,6 +3,7 @@
 from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -71,6 +72,10 @@ class Mosaic:
     pixel_m: float
     layers: Tile
 
+    @cached_property
+    def highest_m(self) -> float:
+        return float(self.layers["top_m"].max())
+
     def index(self, x_m: AnyArray, y_m: AnyArray, layer: str) -> Ints:
         """Into a flattened layer, for places counted from `low_m`."""
         rows, cols = self.layers[layer].shape[:2]
@@ -118,9 +123,9 @@ class Viewer:
 
 def _join(parts: list[AnyArray], places: Ints, count: Ints) -> AnyArray:
     side, _, *channels = parts[0].shape
-    whole = np.zeros((count[1] * side, count[0] * side, *channels), parts[0].dtype)
-    if not channels:
-        whole[:] = NOTHING_M
+    whole = np.full(
+        (count[1] * side, count[0] * side, *channels), 0 if channels else NOTHING_M, parts[0].dtype
+    )
     for (left, bottom), part in zip((places * side).tolist(), parts, strict=True):
         whole[bottom : bottom + side, left : left + side] = part
     return whole

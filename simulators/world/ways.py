@@ -1,8 +1,9 @@
-"""The paved surfaces of a site as shapes, indexed by place. A street is cut where it is a bridge."""
+"""A site's paved surfaces as shapes, indexed by place. A street is cut where it is a bridge."""
 
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -159,7 +160,7 @@ class Ways:
         road, two_way = self._roads[street.road_id]
         stops = street.kind == "road" and self._is_crossroads(points_m[-1])
         ways = []
-        for first, last in zip(cuts, cuts[1:], strict=False):
+        for first, last in pairwise(cuts):
             overlap_m = _BRIDGE_OVERLAP_M * bridged[first]
             before_m, after_m = (
                 _MARGINS_M[street.kind][2] if end in (0, len(bridged)) else overlap_m

@@ -77,13 +77,13 @@ class SteadyTraffic:
 def motorway(bridge_x_m=None):
     streets = [
         Street("A", "forward", ROUTE_M - (0, 7.5), np.zeros(2), 3, 3.5, "motorway"),
-        Street("A", "backward", ROUTE_M[::-1] + (0, 7.5), np.zeros(2), 3, 3.5, "motorway"),
+        Street("A", "backward", ROUTE_M[::-1] - (0, -7.5), np.zeros(2), 3, 3.5, "motorway"),
     ]
     if bridge_x_m is not None:
         line = np.column_stack([np.full(4, bridge_x_m), [-200.0, -40, 40, 200]])
         level = np.array([0, 1, 1, 0]) * BRIDGE_LEVEL_M
         streets += [
-            Street("B", "forward", line + (1.6, 0), level, 1, 3.2, "road"),
+            Street("B", "forward", line - (-1.6, 0), level, 1, 3.2, "road"),
             Street("B", "backward", line[::-1] - (1.6, 0), level, 1, 3.2, "road"),
         ]
     return Site(CRS, ORIGIN_M, tuple(streets), (), RoadMap((), CRS))
