@@ -4,12 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from shared.arrays import Floats
 from simulators.scenarios.plan import Axis, Plan
 
 _HALF_MEDIAN_M = 2.0
 _MOTORWAY_LANE_M = 3.7
-_BRIDGE_LEVEL_M = 6.5
 
 
 def motorway() -> Plan:
@@ -39,7 +37,6 @@ def motorway() -> Plan:
         pairwise([axis.at(1800, -620), south_m, north_m, axis.at(2020, 620)])
     ):
         shape_m = Axis(*ends_m).stretch()
-        shape_m = _bridged(shape_m) if index == 1 else shape_m
         plan.two_way(f"bridge#{index}", shape_m, "Bridge Road", "primary", 1, 70, 3.4)
 
     beside_m = _HALF_MEDIAN_M + 3 * _MOTORWAY_LANE_M
@@ -102,13 +99,6 @@ def disaster() -> Plan:
     hill = Axis(axis.at(500), axis.at(500, 120), axis.at(440, 380))
     plan.two_way("hill", hill.stretch(), "Hill Lane", "tertiary", 1, 50, 2.9)
     return plan
-
-
-def _bridged(shape_m: Floats) -> Floats:
-    """Level at the top and at both feet."""
-    from_middle = np.abs(np.linspace(-1, 1, len(shape_m)))
-    descent = np.clip((from_middle - 0.15) / 0.75, 0, 1)
-    return np.column_stack([shape_m, _BRIDGE_LEVEL_M * (1 + np.cos(np.pi * descent)) / 2])
 
 
 LAYOUTS = {each.__name__: each for each in (motorway, jam, rural, junction, disaster)}

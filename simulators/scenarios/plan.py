@@ -54,7 +54,7 @@ class Plan:
         kmh: int,
         lane_m: float,
     ) -> None:
-        """The lanes lie to the right of the shape, which may have a third column for the level."""
+        """The lanes lie to the right of the shape."""
         edge = tag(
             "edge",
             id=edge_id,

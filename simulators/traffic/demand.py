@@ -48,6 +48,8 @@ def random_demand(
 
 
 def _flow(edge: Edge) -> float:
+    if edge.kind == "motorway" and edge.lanes > 1:
+        return edge.lanes * _FLOWS_VEH_H[-1]
     return edge.lanes * float(np.interp(edge.speed_mps * 3.6, _LIMITS_KMH, _FLOWS_VEH_H))
 
 

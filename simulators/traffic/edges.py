@@ -38,6 +38,11 @@ class Edge:
     def way(self) -> str:
         return _PIECE_MARKS.sub("", self.id)
 
+    @property
+    def rank(self) -> float:
+        """Greater for a more important road."""
+        return self.lanes * self.speed_mps**2
+
     @cached_property
     def line(self) -> shapely.LineString:
         return shapely.LineString(self.points_m)

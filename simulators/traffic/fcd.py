@@ -29,14 +29,13 @@ _BEYOND_M = 100.0
 
 
 def read_fcd(path: Path, network: Network, bodies: Mapping[str, Body]) -> Trajectories:
-    """A type that `bodies` lacks gets SUMO's usual size for its name."""
+    """A type that `bodies` lacks gets SUMO's usual size for its name. All levels are 0."""
     samples, types, period_s = _samples(path)
     if not samples:
         return Trajectories.through(fleet_of([]), np.empty(0), MIN_STEP_S, [])
     step_s = period_s * np.ceil(MIN_STEP_S / period_s - 1e-6)
     everything = np.vstack(list(samples.values()))
     everything[:, 1:3] = _in_metres(everything[:, 1:3], network, path)
-    everything[:, 3] = np.maximum(everything[:, 3], 0) if network.has_levels else 0
     ends = np.cumsum([len(rows) for rows in samples.values()])[:-1]
     fleet, starts_s, paths = [], [], []
     for name, rows in zip(samples, np.split(everything, ends), strict=True):
@@ -51,7 +50,7 @@ def read_fcd(path: Path, network: Network, bodies: Mapping[str, Body]) -> Trajec
 
 
 def _samples(path: Path) -> tuple[dict[str, Floats], dict[str, str], float]:
-    """Time, x, y, z and angle of each vehicle; its type; and the time between samples."""
+    """Time, x, y and angle of each vehicle; its type; and the time between samples."""
     rows: defaultdict[str, list[tuple[float, ...]]] = defaultdict(list)
     types, times_s = {}, []
     for step in elements(path, ("fcd-export",), "the file of `sumo --fcd-output`"):
@@ -60,7 +59,7 @@ def _samples(path: Path) -> tuple[dict[str, Floats], dict[str, str], float]:
             for vehicle in step.iter("vehicle"):
                 name = vehicle.get("id", "")
                 x, y, angle = (number(vehicle, key, path) for key in ("x", "y", "angle"))
-                rows[name].append((times_s[-1], x, y, number(vehicle, "z", path, 0.0), angle))
+                rows[name].append((times_s[-1], x, y, angle))
                 types[name] = vehicle.get("type", "").partition("@")[0]
     if not rows or len(times_s) < 2:
         return {}, {}, 0.0
@@ -98,12 +97,10 @@ def _unbroken(rows: Floats, period_s: float) -> Iterator[Floats]:
 
 
 def _centres(run: Floats, length_m: float) -> Floats:
-    time_s, heading_rad = run[:, 0], np.unwrap(np.radians(run[:, 4]))
+    time_s, heading_rad = run[:, 0], np.unwrap(np.radians(run[:, 3]))
     front_m = _without_hops(time_s, run[:, 1:3], heading_rad)
-    driven_m = np.r_[0, np.cumsum(np.hypot(*np.diff(front_m, axis=0).T))]
-    level_m = np.interp(driven_m - length_m / 2, driven_m, run[:, 3])
     centre_m = front_m - length_m / 2 * unit_vectors(heading_rad)
-    return np.column_stack([centre_m, level_m, heading_rad])
+    return np.column_stack([centre_m, np.zeros(len(run)), heading_rad])
 
 
 def _without_hops(time_s: Floats, xy_m: Floats, heading_rad: Floats) -> Floats:

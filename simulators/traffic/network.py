@@ -11,6 +11,7 @@ from shared.coordinates import crs_name, metric_crs
 from shared.errors import InputError
 from shared.messages import RoadMap
 from simulators.site import Junction, Site, Street
+from simulators.traffic.bridges import Bridges
 from simulators.traffic.edges import Edge, centrelines
 from simulators.traffic.xml_files import elements, number
 
@@ -19,8 +20,6 @@ _SOME_CRS = "EPSG:25832"
 _SOME_ORIGIN_M = (690_000.0, 5_355_000.0)
 _SUMO_LANE_WIDTH_M = 3.2
 _MOTORWAY_MPS = 30.0
-# Where most of a network is higher than this, its heights are the terrain's and not of bridges.
-_ON_THE_GROUND_M = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +27,6 @@ class Network:
     path: Path
     site: Site
     edges: dict[str, Edge]  # those that cars may use
-    has_levels: bool  # its z is the height above the terrain
 
 
 def read_network(path: Path, named: Path | None = None) -> Network:
@@ -54,25 +52,20 @@ def read_network(path: Path, named: Path | None = None) -> Network:
         crs, origin_m = _place(next((p for p in parts if p.tag == "location"), Element("")), path)
     except (KeyError, ValueError) as error:
         raise InputError(f"{path} is faulty at {error}; write it with netconvert") from error
-    heights_m = np.array([edge.z_m.mean() for edge in edges.values()])
-    has_levels = bool(np.median(np.abs(heights_m)) < _ON_THE_GROUND_M)
-
-    def levels_m(z_m: Floats) -> Floats:
-        return np.maximum(z_m, 0) * has_levels
-
+    bridges = Bridges(list(edges.values()), nodes_m)
     streets = tuple(
-        Street(*places[e.id], e.points_m, levels_m(e.z_m), e.lanes, e.lane_width_m, e.kind)
-        for e in edges.values()
+        Street(*places[edge.id], *bridges.along(edge), edge.lanes, edge.lane_width_m, edge.kind)
+        for edge in edges.values()
     )
     met = {node for edge in edges.values() for node in (edge.start, edge.end)}
     junctions = tuple(
-        Junction(outline_m[:, :2], float(levels_m(outline_m[:, 2]).mean()))
+        Junction(outline_m[:, :2], bridges.at_junction(node))
         for node, outline_m in outlines_m.items()
         if node in met and len(outline_m) > 2
     )
     road_map = RoadMap(tuple(replace(r, points=r.points + origin_m) for r in roads), crs)
     site = Site(crs, origin_m, streets, junctions, road_map, drive_on_right)
-    return Network(path, site, edges, has_levels)
+    return Network(path, site, edges)
 
 
 def _edge(element: Element, path: Path) -> Edge | None:

@@ -36,7 +36,7 @@ def with_parking(
     near_m: float,
     per_km: float,
     car_parks: int,
-    kept_clear: list[shapely.Geometry],
+    area: shapely.Geometry,
     random: np.random.Generator,
 ) -> tuple[Site, Trajectories]:
     """`per_km` counts along each kerb. Car parks lie as close to `near_m` on the route as fits."""
@@ -50,16 +50,18 @@ def with_parking(
         shapely.MultiPoint(each.outline_m).convex_hull.buffer(_JUNCTION_CLEARANCE_M)
         for each in site.junctions
     ]
-    paved = shapely.STRtree(lanes + crossings + kept_clear)
+    paved = shapely.STRtree(lanes + crossings)
     lots: list[_Lot] = []
     for lot in _car_parks(route, near_m):
         room = lot.outline.buffer(_VERGE_M)
-        free = not len(paved.query(room, "intersects"))
+        free = area.contains(room) and not len(paved.query(room, "intersects"))
         if len(lots) < car_parks and free and not any(room.intersects(o.outline) for o in lots):
             lots.append(lot)
     for lot in _bays(site, per_km, random):
         # On a bend the straight bay touches its own street.
-        if not len(paved.query(lot.outline.buffer(-0.4), "intersects")):
+        if area.contains(lot.outline) and not len(
+            paved.query(lot.outline.buffer(-0.4), "intersects")
+        ):
             lots.append(lot)
     places_m = np.vstack([np.empty((0, 2)), *(lot.places_m for lot in lots)])
     heading_rad = np.concatenate([np.empty(0), *(lot.heading_rad for lot in lots)])

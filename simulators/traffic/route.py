@@ -29,13 +29,13 @@ def main_route(network: Network, road: str | None) -> Floats:
         for successor in edge.successors:
             before[successor].append(edge.id)
     chains, met, wanted = [], set[Edge](), set(edges)
-    for edge in sorted(edges, key=lambda edge: (edge.id.startswith("-"), -_rank(edge))):
+    for edge in sorted(edges, key=lambda edge: (edge.id.startswith("-"), -edge.rank)):
         if edge not in met:
             ahead = _onward(network, [edge], lambda edge: edge.successors, 1)
             chains.append(_onward(network, ahead[::-1], lambda edge: before[edge.id], -1)[::-1])
             met.update(chains[-1])
-    # Rounded, so that of a road's two directions the forward one is taken.
-    worth = [sum(e.line.length * _rank(e) for e in chain if e in wanted) for chain in chains]
+    worth = [sum(e.line.length * e.rank for e in chain if e in wanted) for chain in chains]
+    # The first that is about the best, so that of two directions the forward one is taken.
     best = chains[int(np.argmax(np.array(worth) > 0.95 * max(worth)))]
     points_m = np.vstack([edge.points_m for edge in best])
     return points_m[np.r_[True, np.diff(points_m, axis=0).any(axis=1)]]
@@ -45,19 +45,17 @@ def turn_cos(edge: Edge, onto: Edge) -> float:
     return float(edge.tangents[-1] @ onto.tangents[0])
 
 
-def _rank(edge: Edge) -> float:
-    return edge.lanes * edge.speed_mps**2
-
-
 def _onward(
     network: Network, chain: list[Edge], neighbours: Callable[[Edge], Iterable[str]], sign: int
 ) -> list[Edge]:
     while True:
         last = chain[-1]
         options = {
-            edge: cos * _rank(edge)
+            edge: cos * edge.rank
             for edge in map(network.edges.__getitem__, neighbours(last))
-            if edge not in chain and (cos := turn_cos(*(last, edge)[::sign])) > _ONWARD_COS
+            if edge not in chain
+            and edge.kind == last.kind
+            and (cos := turn_cos(*(last, edge)[::sign])) > _ONWARD_COS
         }
         if not options:
             return chain

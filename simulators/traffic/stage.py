@@ -16,6 +16,7 @@ from simulators.traffic import sumo
 from simulators.traffic.archive import read_archive
 from simulators.traffic.demand import random_demand
 from simulators.traffic.fcd import read_fcd
+from simulators.traffic.lanes import LaneIndex
 from simulators.traffic.network import Network, read_network
 from simulators.traffic.parking import with_parking
 from simulators.traffic.route import main_route
@@ -56,10 +57,13 @@ def set_stage(scenario: Scenario, random: np.random.Generator) -> Stage:
         substring(route, each.from_m, each.to_m).buffer(_BESIDE_BLOCKAGE_M)
         for each in scenario.landscape.blocked
     ]
+    dry = area - shapely.union_all(blocked)
     site, parked = with_parking(
-        network.site, route, over_m, spec.parked_per_km, spec.car_parks, blocked, parking
+        network.site, route, over_m, spec.parked_per_km, spec.car_parks, dry, parking
     )
-    return Stage(site, route_m, over_m, moving.wandering(driving).beside(parked))
+    return Stage(
+        site, route_m, over_m, moving.on(LaneIndex(site)).wandering(driving).beside(parked)
+    )
 
 
 def simulate_traffic(

@@ -11,7 +11,7 @@ from shared.errors import InputError, SkytallyError
 
 _STEP_S = 0.25
 _LANE_CHANGE_S = 3.5
-_BRIDGE_LEVEL_M = 6.0
+_LAYER_M = 6.0
 
 
 def sumo_home() -> Path | None:
@@ -45,7 +45,7 @@ def run(program: str, options: Mapping[str, object], blamed: Path | str) -> None
 
 
 def convert_osm(extract: Path, network: Path, drive_on_right: bool) -> None:
-    """The roads for cars, with bridges raised by their `layer`."""
+    """The roads for cars, with heights that tell which `layer` each is in."""
     # SUMO splits file names at commas, and tells gzip by content.
     source = shutil.copyfile(extract, network.with_name("extract.osm"))
     options = {
@@ -53,7 +53,6 @@ def convert_osm(extract: Path, network: Path, drive_on_right: bool) -> None:
         "output-file": network,
         "lefthand": not drive_on_right,
         "keep-edges.by-vclass": "passenger",
-        "remove-edges.isolated": True,
         "geometry.remove": True,
         "ramps.guess": True,
         "junctions.join": True,
@@ -62,7 +61,7 @@ def convert_osm(extract: Path, network: Path, drive_on_right: bool) -> None:
         "no-turnarounds": True,
         "output.street-names": True,
         "default.lanewidth": 3.5,
-        "osm.layer-elevation": _BRIDGE_LEVEL_M,
+        "osm.layer-elevation": _LAYER_M,
     }
     run("netconvert", options, extract)
 
@@ -96,7 +95,7 @@ def drive(
         "collision.action": "warn",
         "max-depart-delay": 5,
         "fcd-output": fcd,
-        "fcd-output.attributes": "x,y,z,angle,type",
+        "fcd-output.attributes": "x,y,angle,type",
         "device.fcd.begin": period[0],
         "device.fcd.period": sample_s,
         "no-step-log": True,

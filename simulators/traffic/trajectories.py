@@ -14,6 +14,7 @@ import numpy as np
 from shared.arrays import AnyArray, Floats, Ints
 from shared.columns import Columns
 from shared.coordinates import left_of, unit_vectors
+from simulators.traffic.lanes import LaneIndex
 from simulators.vehicles import Fleet, States
 
 _BASIS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
@@ -107,6 +108,12 @@ class Trajectories:
         aside_m = _LANE_HABIT_M * (2 * habit - 1) + _LANE_DRIFT_M * np.sin(2 * np.pi * turns)
         knots = self.knots.copy()
         knots[:, :2] += aside_m[:, None] * left_of(unit_vectors(knots[:, 3]))
+        return replace(self, knots=knots)
+
+    def on(self, lanes: LaneIndex) -> Self:
+        """With each vehicle at the level of its lane."""
+        knots = self.knots.copy()
+        knots[:, 2] = lanes.nearest(knots[:, :2], unit_vectors(knots[:, 3])).level_m
         return replace(self, knots=knots)
 
     def beside(self, other: Self) -> Self:
