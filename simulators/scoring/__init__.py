@@ -1,0 +1,1 @@
+"""Results against the truth of a simulated flight, or against labels."""
