@@ -7,13 +7,31 @@ from shared.errors import SkytallyError
 
 if TYPE_CHECKING:
     from skytally.batch import import_flight, process
+    from skytally.evaluation import evaluate
+    from skytally.simulation import simulate
     from skytally.single import Detection, detect
 
 __version__ = "0.1.0"
-__all__ = ["Detection", "SkytallyError", "__version__", "detect", "import_flight", "process"]
+__all__ = [
+    "Detection",
+    "SkytallyError",
+    "__version__",
+    "detect",
+    "evaluate",
+    "import_flight",
+    "process",
+    "simulate",
+]
 
 # Imported on first use, so that `skytally --help` does not wait for NumPy and OpenCV.
-_HOMES = {"process": "batch", "import_flight": "batch", "detect": "single", "Detection": "single"}
+_HOMES = {
+    "process": "batch",
+    "import_flight": "batch",
+    "detect": "single",
+    "Detection": "single",
+    "simulate": "simulation",
+    "evaluate": "evaluation",
+}
 
 
 def __getattr__(name: str) -> Any:

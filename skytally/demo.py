@@ -47,7 +47,7 @@ def run_demo(
                 start_ns = time.time_ns() // 10**9 * 10**9
                 scene = MotorwayFlight(seed=seed, duration_s=FLIGHT_S, start_ns=start_ns)
                 flight = OpenFlight("demo", int(FLIGHT_S * FRAME_RATE_HZ), scene.messages, [])
-                replay(flight.messages(progress), settings.sockets.camera, 1 - headless, stop)
+                replay(flight.messages(progress), settings.sockets, 1 - headless, stop)
                 if stop.is_set():
                     break
             if headless:
