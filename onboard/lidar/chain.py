@@ -58,11 +58,9 @@ class _LidarFlight:
             sweeps += self._sweeper.finish() if self._sweeper else []
         for warning in self._placer.warnings():
             self._notices.warn(warning)
-        # The camera's end counts the frames.
         end = replace(
             end,
             warnings=end.warnings + self._notices.all(),
-            frames_skipped=0,
             stage_seconds=end.stage_seconds | self._stopwatch.seconds,
         )
         return [*sweeps, end]
@@ -76,7 +74,7 @@ class _LidarFlight:
         return sweeps
 
     def _new_sweeper(self, crs: str) -> "Sweeper":
-        from onboard.lidar.sweeper import Sweeper  # loads SciPy, which an idle node does without
+        from onboard.lidar.sweeper import Sweeper  # slow to load, and an idle node does without
 
         roads = RoadNetwork.from_map(self._road_map, crs) if self._road_map else None
         return Sweeper(roads, self._settings)

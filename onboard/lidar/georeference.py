@@ -185,7 +185,8 @@ def _joined(packets: list[LidarPacket], time_ns: int) -> Echoes:
 
 
 def _is_repeat(scan: Scan, last: Scan) -> bool:
-    return scan.time_ns == last.time_ns and np.array_equal(*map(_telling_column, (scan, last)))
+    same_time = scan.time_ns == last.time_ns
+    return same_time and np.array_equal(_telling_column(scan), _telling_column(last))
 
 
 def _telling_column(scan: Scan) -> Floats:

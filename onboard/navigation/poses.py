@@ -80,7 +80,7 @@ class PoseBuffer:
         times_ns, values, steady = self._around(int(asked_ns[0]), int(asked_ns[-1]))
         fresh = (times_ns > self._judged_ns) & (times_ns <= asked_ns[-1])
         self._jumped += int((fresh & ~steady).sum())
-        self._judged_ns = int(asked_ns[-1])
+        self._judged_ns = max(self._judged_ns, int(asked_ns[-1]))
         if not steady.any():
             return Poses(asked_ns, *np.zeros((6, len(asked_ns)))), np.zeros(len(asked_ns), bool)
         times_ns, values = times_ns[steady], values[steady]
@@ -112,7 +112,7 @@ class PoseBuffer:
         values[:, 0] = np.unwrap(values[:, 0], period=360)
         steady = _steady(times_ns, values)
         # A wild fix must not add a whole turn to those after it.
-        cells = np.ix_(steady, _ANGLES)
+        cells = np.ix_(np.flatnonzero(steady), np.array(_ANGLES))
         values[cells] = np.unwrap(values[cells], period=360, axis=0)
         return times_ns, values, steady
 

@@ -42,7 +42,8 @@ def ground_in_scans(name: str, messages: Iterable[SensorMessage]) -> Iterator[Se
 
 def roads_missed(road_map: RoadMap, seen: Iterable[SeenGround], what: str) -> str | None:
     """Reads on until a road is in view. If none ever is, says where both lie."""
-    roads, crs, boxes = None, None, []
+    roads, crs = None, None
+    boxes: list[tuple[float, ...]] = []
     for ground in seen:
         if roads is None or ground.crs != crs:
             roads, crs, boxes = RoadNetwork.from_map(road_map, ground.crs), ground.crs, []

@@ -39,7 +39,7 @@ class Census:
         weights = np.r_[self._points, np.full(len(sample), len(points) / len(sample))]
         keys = np.r_[self._cells, cell_keys(sample, CELL_M)]
         self._cells, inverse = np.unique(keys, return_inverse=True)
-        self._points = np.bincount(inverse, weights)
+        self._points = np.bincount(inverse, weights).astype(float)
 
     def points_m2(self) -> float:
         """In the cell of the typical point, so that cells on the edge do not lower it."""

@@ -2,6 +2,7 @@
 
 import io
 import struct
+import sys
 from typing import Any, BinaryIO
 
 import lazrs
@@ -12,19 +13,23 @@ _TABLE_HEAD = struct.Struct("<II")  # version, chunks
 _LAYERS = {6: 9, 7: 10, 8: 11, 9: 10, 10: 12}
 
 
-def with_chunk_table(file: BinaryIO, size: int, header: Any, scheme: bytes) -> tuple[Any, bool]:
-    """The file at its points or, if it is not whole, a view of it with a table made up."""
+def with_chunk_table(file: BinaryIO, size: int, header: Any, scheme: bytes) -> tuple[Any, int]:
+    """The file at its points, with a table made up if need be, and how many points to ask for."""
     start, vlr = header.offset_to_point_data, lazrs.LazVlr(scheme)
-    whole = _has_table(file, size, start, vlr)
-    source: Any = file
-    if not whole:
-        table = io.BytesIO()
-        # Chunks of one size are read one after another, with no look at the table.
-        chunks = _walk(file, size, header) if vlr.uses_variable_size_chunks() else []
-        lazrs.write_chunk_table(table, chunks, vlr)
-        source = _Mended(file, size, start, table.getvalue())
-    source.seek(start)
-    return source, whole
+    # Only the end of the data stops the reading of a file that was never finished.
+    count = header.point_count or sys.maxsize
+    chunks = []
+    if header.point_format.id in _LAYERS:
+        # lazrs would reserve the gigabytes that a damaged chunk claims.
+        chunks = _whole_chunks(file, size, header, count)
+        count = min(count, sum(points for points, _ in chunks))
+    if _has_table(file, size, start, vlr):
+        file.seek(start)
+        return file, count if header.point_count else 0
+    # Chunks of one size are read one after another, with no look at the table.
+    table = io.BytesIO()
+    lazrs.write_chunk_table(table, chunks, vlr)
+    return _Mended(file, size, start, table.getvalue()), count
 
 
 def _has_table(file: BinaryIO, size: int, start: int, vlr: Any) -> bool:
@@ -48,21 +53,20 @@ def _has_table(file: BinaryIO, size: int, start: int, vlr: Any) -> bool:
         return False
 
 
-def _walk(file: BinaryIO, size: int, header: Any) -> list[tuple[int, int]]:
+def _whole_chunks(file: BinaryIO, size: int, header: Any, count: int) -> list[tuple[int, int]]:
     """The points and bytes of each layered chunk, which follow its first point."""
     point_format = header.point_format
-    if point_format.id not in _LAYERS:
-        return []
     layers = _LAYERS[point_format.id] + point_format.num_extra_bytes
     head = struct.Struct(f"<{point_format.size}xI{layers}I")
     chunks, position = [], header.offset_to_point_data + _OFFSET.size
-    while position + head.size <= size:
+    while count > 0 and position + head.size <= size:
         file.seek(position)
         points, *sizes = head.unpack(file.read(head.size))
         position += head.size + sum(sizes)
         if position > size or not points:
             break
         chunks.append((points, head.size + sum(sizes)))
+        count -= points
     return chunks
 
 
@@ -74,7 +78,7 @@ class _Mended(io.RawIOBase):
         self._start = start
         self._table = table
         self._table_at = size + _OFFSET.size
-        self._position = 0
+        self._position = start
 
     def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
         self._position = offset + (0, self._position, self._table_at + len(self._table))[whence]

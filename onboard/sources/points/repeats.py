@@ -1,6 +1,7 @@
 """Drops the points that an earlier tile has too, as tiles with a buffer and copies do."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from onboard.sources.points.store import chosen, joined
 from shared.arrays import AnyArray, Bools, Floats
@@ -41,8 +42,6 @@ def _inside(points: AnyArray, box: Floats) -> Bools:
 
 
 def _not_in(points: AnyArray, earlier: AnyArray, shared: Floats, timed: bool) -> AnyArray:
-    from scipy.spatial import KDTree  # slow to load, and most clouds never need it
-
     def places(of: AnyArray) -> Floats:
         columns = [of["x_m"], of["y_m"], of["z_m"]]
         if timed:

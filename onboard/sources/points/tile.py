@@ -29,6 +29,7 @@ _CRS_OWNERS = ("LASF_Projection", "liblas")
 _SIZES = struct.Struct("<96xII")  # where the points begin, and how many VLRs lie before
 _VLR_BYTES = 54
 _EVLR = struct.Struct("<2x16sHQ32x")
+_MAX_SCALE_OR_OFFSET = 1e12
 _MAX_CRS_BYTES = 1 << 20
 
 # It reports flaws in parts of the header that are not used here.
@@ -81,8 +82,9 @@ class Tile:
                 raise ValueError("it ends before its points begin")
             file.seek(0)
             header = laspy.LasHeader.read_from(file)
-            if not (np.isfinite([*header.scales, *header.offsets]).all() and header.scales.all()):
-                raise ValueError("its scales or offsets are no numbers")
+            numbers = np.abs([*header.scales, *header.offsets])
+            if not ((numbers < _MAX_SCALE_OR_OFFSET).all() and header.scales.all()):
+                raise ValueError("its scales or offsets make no sense")
             if header.are_points_compressed and not header.vlrs.get("LasZipVlr"):
                 raise ValueError("it does not say how it is compressed")
         except (
@@ -130,9 +132,7 @@ class Tile:
         scheme = header.vlrs.get("LasZipVlr")[0].record_data
         array = np.zeros(0, dtype)
         try:
-            source, whole = with_chunk_table(file, self._size, header, scheme)
-            # Only the end of the data stops the reading of a file that was never finished.
-            count = header.point_count or (0 if whole else 1 << 62)
+            source, count = with_chunk_table(file, self._size, header, scheme)
             selection = lazrs.DecompressionSelection(_NEEDED)
             decoder = lazrs.LasZipDecompressor(source, scheme, selection)
             for done in range(0, count, CHUNK_POINTS):

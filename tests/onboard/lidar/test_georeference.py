@@ -141,10 +141,10 @@ def passed_on(messages):
 
 def test_data_outside_a_flight_opens_one_of_this_sensor_but_poses_do_not():
     assert passed_on([*navigation(0, 1), FlightEnd()]) == []
-    start, *sweeps, end = passed_on([*navigation(0, 2.2), *packets(), FlightEnd(frames_skipped=2)])
+    start, *sweeps, end = passed_on([*navigation(0, 2.2), *packets(), FlightEnd()])
     assert (start.sensors, start.via, end.via) == (("lidar",), "lidar", "lidar")
     assert sweeps and {(type(sweep), sweep.crs) for sweep in sweeps} == {(Sweep, CRS)}
-    assert (end.frames_skipped, end.warnings) == (0, ()) and "georeference" in end.stage_seconds
+    assert end.warnings == () and "georeference" in end.stage_seconds
 
 
 def test_flight_of_other_sensors_is_ignored_and_the_next_is_not():

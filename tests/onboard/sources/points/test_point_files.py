@@ -198,6 +198,23 @@ def test_tiles_in_two_zones_join_in_the_crs_of_the_frames(tmp_path):
     assert_same(read(*paths, working_crs="EPSG:25832")[1], true, 0.004)
 
 
+@pytest.mark.parametrize(("unit", "unit_m"), [(9001, 1), (9003, US_FOOT_M), (9002, 0.3048)])
+def test_projection_that_is_spelt_out_in_geotiff_keys_is_understood(tmp_path, unit, unit_m):
+    codes = {1024: 1, 2048: 4258, 3072: 32767, 3074: 32767, 3075: 1, 3076: unit}
+    numbers = {3080: 9, 3081: 0, 3082: 500_000 / unit_m, 3083: 0, 3092: 0.9996}
+    keys = [(key, 0, 1, code) for key, code in codes.items()]
+    keys += [(key, 34736, 1, index) for index, key in enumerate(numbers)]
+    records = {
+        34735: np.array([(1, 1, 0, len(keys)), *keys], "<u2"),
+        34736: np.array([*numbers.values()], "<f8"),
+    }
+    vlrs = [laspy.VLR("LASF_Projection", n, record_data=a.tobytes()) for n, a in records.items()]
+    rows = strip() / (unit_m, unit_m, unit_m, 1)
+    source, found = read(write(tmp_path / "a.las", rows, crs=None, form=1, vlrs=vlrs))
+    found[:, :2] = transform(found[:, :2], source.crs, "EPSG:25832")
+    assert_same(found, strip(), 0.004)
+
+
 def wkt(text):
     return [laspy.VLR("LASF_Projection", 2112, record_data=text.encode())]
 
