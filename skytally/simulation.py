@@ -1,14 +1,22 @@
 """A simulated flight as files."""
 
+import json
+from collections.abc import Iterator
 from pathlib import Path
 
+from shared.coordinates import WGS84, transform
+from shared.errors import InputError
+from shared.messages import FlightEnd, FlightStart, RoadMap, SensorMessage
 from shared.recording import RecordingWriter
 from shared.timescale import SECOND_NS
+from simulators.exports import as_files, write_files
 from simulators.flight import SimulatedFlight
 from simulators.scenario import load_scenario
 from simulators.scoring.truth import truth_path, write_truth
 from skytally.flights import PathName, Progress
-from skytally.outputs import replacing
+from skytally.outputs import prepare_folder, replacing
+
+_DEGREE_DECIMALS = 8
 
 
 def simulate(
@@ -21,17 +29,64 @@ def simulate(
 ) -> Path:
     """Flies a built-in scenario, or a TOML file, into the recording `out`.
 
-    Returns the path of the truth file, which lies beside it. `files` is a folder that also gets the
-    flight as ordinary files. `progress` is called with the seconds flown and the seconds in all.
+    Returns the path of the truth file, which lies beside it. `files` is a new or empty folder that
+    also gets the flight as ordinary files. `progress` is called with the steps done and the steps
+    in all. Raises SkytallyError for input that cannot be used.
     """
+    if seed < 0:
+        raise InputError(f"the seed {seed} is negative; give 0 or more")
     out, plan = Path(out), load_scenario(scenario if isinstance(scenario, str) else Path(scenario))
-    inputs = [Path(scenario), *plan.files]
+    if files is not None:
+        prepare_folder(Path(files))
+        if any(Path(files).iterdir()):
+            raise InputError(f"{files} is not empty; give --files a new or empty folder")
+    inputs, passes = [Path(scenario), *plan.files], 1 if files is None else 2
     with replacing(out, inputs) as recorded, replacing(truth_path(out), inputs) as truth:
         flight = SimulatedFlight(plan, seed)
         with RecordingWriter(recorded) as recording:
-            for message in flight.messages():
+            for message in _flown(flight, progress, 0, passes):
                 recording.write(message)
-                if progress and (time_ns := getattr(message, "time_ns", None)):
-                    progress(max(time_ns - flight.start_ns, 0) // SECOND_NS, round(plan.duration_s))
         write_truth(flight.truth(), truth)
+    if files is not None:
+        # Flown again, since files hold orthoimages and points where a recording holds raw data.
+        camera, lidar = as_files(plan.camera, plan.lidar)
+        flight = SimulatedFlight(plan.model_copy(update={"camera": camera, "lidar": lidar}), seed)
+        write_files(_flown(flight, progress, 1, passes), Path(files))
+        if flight.roads:
+            _write_roads(flight.roads, Path(files, "roads.geojson"))
     return truth_path(out)
+
+
+def _flown(
+    flight: SimulatedFlight, progress: Progress | None, passes_done: int, passes: int
+) -> Iterator[SensorMessage]:
+    seconds, done = int(flight.scenario.duration_s) + 1, 0
+    for message in flight.messages():
+        yield message
+        if progress and not isinstance(message, FlightStart | FlightEnd):
+            done = max(done, (message.time_ns - flight.start_ns) // SECOND_NS + 1)
+            progress(passes_done * seconds + min(done, seconds), passes * seconds)
+
+
+def _write_roads(road_map: RoadMap, path: Path) -> None:
+    features = [
+        {
+            "type": "Feature",
+            "properties": {
+                "id": road.id,
+                "name": road.name,
+                "oneway": "yes" if road.oneway else "no",
+                "lanes": road.lanes,
+                "width_m": road.width_m,
+                "maxspeed": road.maxspeed_kmh,
+            },
+            "geometry": {
+                "type": "LineString",
+                "coordinates": transform(road.points, road_map.crs or WGS84, WGS84)
+                .round(_DEGREE_DECIMALS)
+                .tolist(),
+            },
+        }
+        for road in road_map.roads
+    ]
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}), "utf-8")
