@@ -71,6 +71,7 @@ def _outlines(mask: Bools) -> Iterator[Floats]:
     for stack in stacks:
         row_of, starts, ends = np.repeat(np.array(stack, float), 2, axis=0).T
         row_of[1::2] += 1
-        ring = np.column_stack([np.r_[ends, starts[::-1]], np.r_[row_of, row_of[::-1]]])
-        before, after = np.roll(ring[:, 0], 1), np.roll(ring[:, 0], -1)
-        yield ring[(ring[:, 0] != before) | (ring[:, 0] != after)]
+        ring = np.column_stack([np.hstack([ends, starts[::-1]]), np.hstack([row_of, row_of[::-1]])])
+        corner = np.ones(len(ring), bool)
+        corner[1:-1] = (ring[1:-1, 0] != ring[:-2, 0]) | (ring[1:-1, 0] != ring[2:, 0])
+        yield ring[corner]

@@ -6,12 +6,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from onboard.lidar.ground import Ground
-from onboard.lidar.look import Look
+from onboard.lidar.look import Look, sample
 from onboard.lidar.outline import Outline
 from onboard.lidar.pieces import Piece
 
 _MAX_OFFSET_M = 0.7  # between the middles of two parts, across the vehicle
-_MAX_GAP_M = 5.0
+_MAX_GAP_M = 5.0  # under a gantry or a crown
+_MAX_LORRY_GAP_M = 14.0  # under a bridge
 _MAX_WIDTH_M = 3.2
 _MAX_CAR_M = 5.4
 _CAB_HEIGHT_M = 2.5
@@ -55,11 +56,11 @@ def _pairs_in_line(outlines: list[Outline]) -> list[tuple[float, int, int]]:
         return []
     centres_m, axes = np.array([(o.centre_m, o.axis) for o in outlines]).transpose(1, 0, 2)
     lengths_m = np.array([outline.length_m for outline in outlines])
-    near = KDTree(centres_m).query_ball_point(centres_m, lengths_m + _MAX_GAP_M)
+    near = KDTree(centres_m).query_ball_point(centres_m, lengths_m + _MAX_LORRY_GAP_M)
     longer, other = np.repeat(np.arange(len(near)), list(map(len, near))), np.concatenate(near)
     (east_m, north_m), (east, north) = (centres_m[other] - centres_m[longer]).T, axes[longer].T
     gaps_m = np.abs(east_m * east + north_m * north) - (lengths_m[longer] + lengths_m[other]) / 2
-    fit = (np.abs(north_m * east - east_m * north) < _MAX_OFFSET_M) & (gaps_m < _MAX_GAP_M)
+    fit = (np.abs(north_m * east - east_m * north) < _MAX_OFFSET_M) & (gaps_m < _MAX_LORRY_GAP_M)
     fit &= (longer != other) & (lengths_m[longer] >= lengths_m[other])
     return sorted(zip(*(v[fit].tolist() for v in (gaps_m, longer, other)), strict=True))
 
@@ -79,12 +80,19 @@ def _broken(body: Outline, part: Outline, gap_m: float) -> bool:
 
 def _hidden(body: Outline, part: Outline, gap_m: float, look: Look, ground: Ground) -> bool:
     """No ground shows between them, and the gap is too long for a shadow."""
-    lorries = body.height_m > _CAB_HEIGHT_M and not (body.cut or part.cut)
-    if gap_m < _COUPLING_M / 2 or lorries or abs(body.height_m - part.height_m) > _MAX_STEP_M:
+    if body.height_m > _CAB_HEIGHT_M and part.height_m > _CAB_HEIGHT_M:
+        likely = body.cut and part.cut
+    else:
+        likely = _COUPLING_M / 2 < gap_m < _MAX_GAP_M
+    if np.isnan(body.height_m + part.height_m):
+        likely = gap_m < _MAX_GAP_M and body.cut and part.cut
+    if not likely or abs(body.height_m - part.height_m) > _MAX_STEP_M:
         return False
     ahead = body.axis * np.sign((part.centre_m - body.centre_m) @ body.axis)
     middle_m = body.centre_m + ahead * (body.length_m + gap_m) / 2
-    near = look.near(middle_m - _MAX_GAP_M / 2, middle_m + _MAX_GAP_M / 2)
-    away_m = look.xy_m(near[ground.bare[near]]) - middle_m
+    reach_m = max(gap_m, 0) / 2 + _COUPLING_M
+    near = look.near(middle_m - reach_m, middle_m + reach_m)
+    level = ~(look.z_m[near] > sample(ground.level_m, body.centre_m) + _CAB_HEIGHT_M)
+    away_m = look.xy_m(near[ground.bare[near] & level]) - middle_m
     between = np.abs(away_m @ ahead) < (gap_m + _COUPLING_M) / 2
     return not (between & (np.abs(away_m @ (-ahead[1], ahead[0])) < body.width_m / 3)).any()

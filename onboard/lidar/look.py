@@ -10,6 +10,7 @@ import numpy as np
 from onboard.lidar.cloud import CELL_M, Cloud
 from shared.arrays import AnyArray, Floats, Ints
 
+_TIMING_POINTS = 1000
 _TOP_SPEED_MPS = 40.0
 _USUAL_SLOWNESS_S_M = 1 / 55  # where times are unknown: an aeroplane that follows the road
 
@@ -50,7 +51,9 @@ class Look:
         counts[row, col] = np.diff(np.r_[first, len(cloud)])
         self._starts = np.r_[0, np.cumsum(counts)].tolist()
         lasts = np.add.reduceat(cloud.last, first, dtype=int)
-        self.density_m2 = max(float(np.percentile(lasts, 60)), 1.0) / CELL_M**2  # of pulses
+        self.density_m2 = (
+            max(float(np.sort(lasts)[int(0.6 * len(lasts))]), 1.0) / CELL_M**2
+        )  # of pulses
 
     def pixels(self, per_m: int) -> Ints:
         """Each point's index in a flattened raster of this many pixels to the metre."""
@@ -74,20 +77,26 @@ class Look:
         return xy_m
 
     def timing(self, points: Ints) -> Timing:
+        points = points[:: len(points) // _TIMING_POINTS + 1 | 1]
         xy_m, times_s = self.xy_m(points), self.cloud.time_s[points]
         count = len(points)
         centre_m, mean_s = np.ones(count) @ xy_m / count, float(times_s.sum()) / count
         if not self.timed:
             return Timing(centre_m, mean_s, np.full(2, np.nan), 0.0)
         xy_m, times_s = xy_m - centre_m, times_s - mean_s
-        gradient = np.linalg.solve(xy_m.T @ xy_m + 1e-3 * np.eye(2), times_s @ xy_m)
+        (xx, xy), (_, yy) = (xy_m.T @ xy_m).tolist()
+        xt, yt = (times_s @ xy_m).tolist()
+        gradient = np.array([yy * xt - xy * yt, xx * yt - xy * xt]) / (xx * yy - xy**2 + 1e-3)
         rest_s = times_s - xy_m @ gradient
         return Timing(centre_m, mean_s, gradient, float(rest_s @ rest_s / count) ** 0.5)
 
 
-def sample(raster: AnyArray, xy_m: Floats, per_m: int = 1) -> AnyArray:
-    """A raster's values at these places; beyond it, those of its edge."""
-    pixel = (xy_m * per_m).astype(np.intp)
+def sample(raster: AnyArray, xy_m: Floats) -> AnyArray:
+    """The values of a raster at these places, in its pixels; beyond it, those of its edge."""
+    if xy_m.ndim == 1:
+        col, row = (max(int(v), 0) for v in xy_m.tolist())
+        return np.asarray(raster[min(row, raster.shape[0] - 1), min(col, raster.shape[1] - 1)])
+    pixel = xy_m.astype(np.int32)
     rows = np.minimum(np.maximum(pixel[..., 1], 0), raster.shape[0] - 1)
     cols = np.minimum(np.maximum(pixel[..., 0], 0), raster.shape[1] - 1)
-    return np.asarray(raster[rows, cols])
+    return np.asarray(raster.take(rows * raster.shape[1] + cols))

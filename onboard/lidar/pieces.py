@@ -12,8 +12,9 @@ from shared.arrays import AnyArray, Bools, Floats, Ints
 
 TALL_M = 2.2  # higher than any car
 _MIN_AREA_M2 = 1.2
+_MIN_HOLE_M2 = 2.0
 _MIN_TOP_M = 0.9
-MAX_CAR_WIDTH_M, MAX_LORRY_WIDTH_M = 2.2, 2.8
+_MAX_CAR_WIDTH_M, _MAX_LORRY_WIDTH_M = 2.2, 2.8
 _MAX_CAR_LENGTH_M = 6.0  # a longer piece is a stretched car or a row of them
 _VOID_HEIGHT_M = 1.2  # what a dark body counts as
 _SMOOTHING_M = 0.3
@@ -29,6 +30,11 @@ class Piece:
     xy_m: Floats  # its pixels
     void: Bools  # which of them gave no return
     area_m2: float
+
+    @property
+    def dark(self) -> bool:
+        """So much of it is void that its returns do not show its shape."""
+        return bool(3 * np.count_nonzero(self.void) > len(self.void))
 
     def union(self, other: "Piece") -> "Piece":
         hits, void = np.r_[self.hits, other.hits], np.r_[self.void, other.void]
@@ -46,7 +52,9 @@ def find_pieces(relief: Relief, ground: Ground) -> list[Piece]:
         col, row, cols, rows = boxes[index, :4].tolist()
         crop = np.s_[row - 2 : row + rows + 2, col - 2 : col + cols + 2]
         mask, height_m, void = labels[crop] == index, relief.height_m[crop], relief.void[crop]
-        if height_m[mask].max(initial=0) < _MIN_TOP_M and not void[mask].any():
+        if height_m[mask].max(initial=0) < _MIN_TOP_M and (
+            np.count_nonzero(void & mask) < _MIN_HOLE_M2 * relief.per_m**2
+        ):
             continue
         for part in _Splitter(height_m, void, relief).split(mask):
             pixels = cv2.findNonZero(part.view(np.uint8)).reshape(-1, 2)
@@ -71,7 +79,7 @@ class _Splitter:
 
     def split(self, mask: Bools) -> list[Bools]:
         if not self._too_wide(mask):
-            return self._by_roofs(mask)
+            return self._by_roofs(mask, too_wide=False)
         # Shadows join a vehicle to the next one, or to a barrier.
         shadow = self.void & dilate(
             mask & (self.height_m > TALL_M), square(2 * int(_SHADOW_M * self.relief.per_m) + 1)
@@ -81,13 +89,14 @@ class _Splitter:
         parts = self._parts(label(opening(mask & ~shadow, square(3)))[1])
         return [piece for part in parts for piece in self._by_roofs(part)]
 
-    def _by_roofs(self, mask: Bools) -> list[Bools]:
-        too_wide = self._too_wide(mask)
+    def _by_roofs(self, mask: Bools, too_wide: bool | None = None) -> list[Bools]:
+        too_wide = self._too_wide(mask) if too_wide is None else too_wide
         if not too_wide and (self._tall(mask) or self._size_m(mask)[1] < _MAX_CAR_LENGTH_M):
             return [mask]
         filled_m = np.where(self.void, np.maximum(self.height_m, _VOID_HEIGHT_M), self.height_m)
         surface_m = cv2.GaussianBlur(filled_m * mask, (0, 0), _SMOOTHING_M * self.relief.per_m)
-        for level_m in _ROOF_LEVELS_M:
+        top_m = surface_m.max()
+        for level_m in (level_m for level_m in _ROOF_LEVELS_M if level_m + _ROOF_RISE_M < top_m):
             count, roofs = label(mask & (surface_m > level_m))
             if count <= 2:
                 continue
@@ -123,5 +132,5 @@ class _Splitter:
         return sorted(side / self.relief.per_m for side in sides)
 
     def _too_wide(self, mask: Bools) -> bool:
-        widest_m = MAX_LORRY_WIDTH_M if self._tall(mask) else MAX_CAR_WIDTH_M
+        widest_m = _MAX_LORRY_WIDTH_M if self._tall(mask) else _MAX_CAR_WIDTH_M
         return self._size_m(mask)[0] > widest_m + self.relief.spacing_m

@@ -7,7 +7,7 @@ import numpy as np
 
 from onboard.lidar.ground import MAX_VEHICLE_HEIGHT_M, Ground
 from onboard.lidar.look import Look
-from onboard.lidar.morphology import box_sum, closing, dilate, disc, square
+from onboard.lidar.morphology import box_sum, closing, dilate, disc, erode, square
 from onboard.lidar.shadows import shadow_spots_m
 from shared.arrays import Bools, Floats, Ints
 
@@ -44,7 +44,7 @@ def find_relief(look: Look, ground: Ground) -> Relief:
     away_px, nearest = cv2.distanceTransformWithLabels(
         empty.view(np.uint8), cv2.DIST_L2, 5, labelType=cv2.DIST_LABEL_PIXEL
     )
-    height_m = np.r_[np.float32(0), tops_m[~empty]].take(nearest, mode="clip")
+    height_m = np.insert(tops_m[~empty], 0, 0).take(nearest, mode="clip")
 
     def finer(raster: Floats) -> Floats:
         return np.asarray(cv2.resize(raster, shape[::-1], interpolation=cv2.INTER_NEAREST))
@@ -58,13 +58,13 @@ def find_relief(look: Look, ground: Ground) -> Relief:
     gap = dilate(core, disc(3)) & empty
     widest_px = int(_MAX_VOID_RADIUS_M * per_m)
     wide = dilate(away_px > widest_px, square(2 * widest_px + 1))
-    shaded = np.zeros(shape, bool)
-    if (gap & ~wide).any():
-        unlit = cv2.resize(gap.view(np.uint8), look.shape[::-1], interpolation=cv2.INTER_AREA)
-        near_voids = (unlit > 0) & (cv2.resize(wide.view(np.uint8), look.shape[::-1]) == 0)
-        spots = (shadow_spots_m(look, ground, unlit > 0, near_voids) * per_m).astype(int)
-        shaded[tuple(np.clip(spots[:, ::-1], 0, np.array(shape) - 1).T)] = True
-        shaded = dilate(closing(shaded, disc(7)), disc(3))
-    blind = gap & (wide | shaded)
+    blind = gap & wide
+    middles = np.s_[per_m // 2 :: per_m, per_m // 2 :: per_m]
+    doubtful = erode(gap & ~wide, square(3))[middles]
+    if doubtful.any() and len(spots_m := shadow_spots_m(look, ground, gap[middles], doubtful)):
+        cols, rows = np.clip(spots_m * per_m, 0, np.array(shape[::-1]) - 1).astype(int).T
+        shaded = np.zeros(shape, bool)
+        shaded[rows, cols] = True
+        blind |= gap & dilate(closing(shaded, disc(7)), disc(3))
     height_m[core | blind] = 0
     return Relief(per_m, pixel, height_m, gap & ~blind, blind, look.density_m2**-0.5)

@@ -10,8 +10,9 @@ from onboard.lidar.coverage import patches, seen_ground
 from onboard.lidar.ground import find_ground
 from onboard.lidar.joining import joined
 from onboard.lidar.look import Look
-from onboard.lidar.outline import Outline, measure
-from onboard.lidar.pavement import find_pavement
+from onboard.lidar.measuring import Gauge
+from onboard.lidar.outline import Outline
+from onboard.lidar.pavement import Pavement
 from onboard.lidar.pieces import Piece, find_pieces
 from onboard.lidar.relief import find_relief
 from onboard.lidar.verdict import MIN_SCORE, evidence
@@ -32,11 +33,13 @@ class Find:
 
 class Survey:
     def __init__(self, look: Look, roads: RoadNetwork | None) -> None:
-        self.look, self._mapped = look, roads is not None
+        self.look = look
         self._ground = ground = find_ground(look)
-        self._pavement = find_pavement(look, ground, roads)
+        self._pavement = Pavement(look, ground, roads)
         relief = find_relief(look, ground)
-        outlines = [o for o in map(self._measure, find_pieces(relief, ground)) if o]
+        pieces = find_pieces(relief, ground)
+        self._gauge = Gauge(look, ground, pieces)
+        outlines = [outline for outline in map(self._measure, pieces) if outline]
         judged = map(self._judge, joined(outlines, self._measure, look, ground))
         self.finds = [find for find in judged if find]
         vehicles = (find.outline for find in self.finds)
@@ -46,16 +49,14 @@ class Survey:
         return tuple(patches(self._seen & within, self.look, self._ground))
 
     def _measure(self, piece: Piece) -> Outline | None:
-        road = self._pavement.road_axis(piece.xy_m[len(piece.xy_m) // 2])
-        if self._mapped and road is None:
-            return None
-        return measure(piece, self.look, self._ground, road)
+        site = self._pavement.site(piece.xy_m.mean(axis=0))
+        return site and self._gauge.measure(piece, site.axis)
 
     def _judge(self, outline: Outline) -> Find | None:
-        road = self._pavement.road_axis(outline.centre_m)
-        if self._mapped and road is None:
+        site = self._pavement.site(outline.centre_m)
+        if site is None:
             return None
-        score = math.prod(evidence(outline, self.look, self._ground, self._pavement, road).values())
+        score = math.prod(evidence(outline, self.look, self._ground, self._pavement, site).values())
         if score < MIN_SCORE:
             return None
         intensity, hits = self.look.cloud.intensity, outline.piece.hits

@@ -80,7 +80,7 @@ class Sweeper:
                 y_m=points.y_m,
                 z_m=points.z_m,
                 time_s=after_s + (now_s if batch.timed else 0.0),
-                intensity=np.nan_to_num(points.intensity, posinf=0, neginf=0),
+                intensity=np.where(np.isfinite(points.intensity), points.intensity, np.float32(0)),
                 last=points.last,
                 cell=cell_key(points.x_m, points.y_m),
                 swept=np.zeros(len(rows), bool),

@@ -3,11 +3,10 @@
 import numpy as np
 
 from onboard.lidar.ground import Ground
-from onboard.lidar.look import Look, sample
+from onboard.lidar.look import Look
 from onboard.lidar.outline import Outline
-from onboard.lidar.pavement import Pavement
+from onboard.lidar.pavement import Pavement, Site
 from onboard.lidar.pieces import TALL_M
-from shared.arrays import Floats
 
 MIN_SCORE = 0.25  # worth reporting, in case another look or sensor supports it
 _MAX_STRETCH = 8.0
@@ -24,25 +23,24 @@ def _ramp(value: float, none: float, full: float) -> float:
 
 
 def evidence(
-    outline: Outline, look: Look, ground: Ground, pavement: Pavement, road: Floats | None
+    outline: Outline, look: Look, ground: Ground, pavement: Pavement, site: Site
 ) -> dict[str, float]:
     """The terms by name. The costly ones are left out once the others have said no."""
-    terms = _size(outline, look.density_m2**-0.5)
+    terms = _size(outline)
     if not len(outline.ring):
         return {"clear": 0.0}
     if min(terms.values()) < MIN_SCORE:
         return terms
-    off_road = pavement.off_road(outline.centre_m) if road is not None else 0.0
     glass = 1.0 if outline.height_m > TALL_M else 2.2  # pulses pass through the cabin of a car
     squares = look.square[outline.ring]
     expected = look.density_m2 * outline.length_m * outline.width_m
-    paved = _ramp(np.count_nonzero(pavement.paved.take(squares)) / len(squares), 0.1, 0.4)
+    paved = _ramp(np.count_nonzero(pavement.paved(squares, site)) / len(squares), 0.1, 0.4)
     terms |= {
         "clear": _ramp(len(squares) / (look.density_m2 * outline.ring_m2), 0.08, 0.25),
         "flat": _ramp(np.count_nonzero(pavement.flat.take(squares)) / len(squares), 0.3, 0.6),
         "opaque": _ramp(outline.inner_misses / expected / glass, 0.17, 0.05),
-        "reachable": 0.2 if sample(pavement.rooftop, outline.centre_m) else 1.0,
-        "paved": paved + (1 - paved) * (0.7 - 0.4 * off_road),
+        "reachable": 0.2 if pavement.is_rooftop(outline.centre_m) else 1.0,
+        "paved": paved + (1 - paved) * (0.7 - 0.4 * site.off_road),
     }
     if len(outline.inner_hits) >= 4:
         # Leaves split pulses and return them from any depth. Glass does so too, but in places.
@@ -53,8 +51,8 @@ def evidence(
         hedge = outline.length_m > _MAX_LENGTHS_M[1] and outline.height_m < _HEIGHTS_M[-1]
         terms["hard"] = _ramp(split, 0.24, 0.1) if hedge else _ramp(split, 0.6, 0.25)
     if _like_a_shelter(outline):
-        terms["roadside"] = _ramp(off_road, 0.4, 0.1)
-    if road is not None and abs(outline.axis @ road) < np.cos(np.radians(30)):
+        terms["roadside"] = _ramp(site.off_road, 0.4, 0.1)
+    if site.axis is not None and abs(outline.axis @ site.axis) < np.cos(np.radians(30)):
         terms["aligned"] = 0.9 if outline.length_m < _MAX_LENGTHS_M[1] else 0.55
     if len(outline.piece.hits) < expected / 3:
         terms["dark"] = (0.0 if outline.cut and np.isnan(outline.height_m) else 0.85) * (
@@ -82,7 +80,7 @@ def _like_a_shelter(outline: Outline) -> bool:
     return bool(2.2 < outline.height_m < 3.1 and level and flimsy)
 
 
-def _size(outline: Outline, spacing_m: float) -> dict[str, float]:
+def _size(outline: Outline) -> dict[str, float]:
     hole = np.isnan(outline.height_m)
     height_m = _HEIGHTS_M[0] if hole else outline.height_m
     narrowest_m, widest_m, shortest_m, longest_m = (
@@ -92,19 +90,20 @@ def _size(outline: Outline, spacing_m: float) -> dict[str, float]:
     rate = outline.timing.stretch_rate(outline.axis)
     shortest_m /= 1 + rate
     longest_m = longest_m / max(1 - rate, 1 / _MAX_STRETCH) + 2 * outline.length_sd_m
-    slack_m = 0.15 + spacing_m * 0.6
-    dark = 3 * np.count_nonzero(outline.piece.void) > len(outline.piece.void)
-    stump = outline.open_end != 0 and outline.length_m < shortest_m  # perhaps only the bonnet
+    slack_m = 0.25 + outline.width_sd_m
+    stump = (
+        outline.open_end != 0 and outline.length_m < _MIN_LENGTHS_M[0]
+    )  # perhaps only the bonnet
     if hole:
         widest_m = _MAX_WIDTHS_M[-1]  # with its shadow
         shortest_m *= 1.15  # a smaller void is likelier a puddle than the smallest of cars
     return {
-        "wide": _ramp(outline.width_m, narrowest_m - slack_m, narrowest_m),
+        "wide": _ramp(outline.width_m + outline.width_sd_m / 2, narrowest_m - slack_m, narrowest_m),
         "narrow": _ramp(outline.width_m, widest_m + 2 * slack_m, widest_m),
         "long": max(
             _ramp(outline.length_m + outline.length_sd_m / 2, 0.7 * shortest_m, 1.1 * shortest_m),
-            0.4 * stump,
+            0.7 * stump,
         ),
         "short": _ramp(outline.length_m, 1.5 * longest_m, longest_m),
-        "high": 1.0 if dark or stump else _ramp(height_m, 0.9, 1.2),
+        "high": 1.0 if outline.piece.dark else max(_ramp(height_m, 0.9, 1.2), 0.45 * stump),
     }
