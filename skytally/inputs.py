@@ -41,20 +41,29 @@ def open_flight(
     """
     road_map = read_roads(roads, crs) if roads else None
     clouds, others = split_inputs(inputs)
-    flight = None
-    if len(others) == 1 and is_recording(others[0]):
-        flight = open_recording(others[0], road_map)
-        if gsd_m is not None or fps is not None or (date and not clouds):
-            flight.warnings.append("--gsd, --fps and --date are ignored: the recording has its own")
-    elif others or not clouds:
-        flight = _open_frames(others, road_map, crs, gsd_m, fps, date)
-    name = str((others or inputs)[0])
-    if flight and not clouds:
-        return _checked(flight, name, road_map), progress
+    name = str((others or inputs or [""])[0])
+    flight, first, remarks = None, None, []
+    try:
+        if len(others) == 1 and is_recording(others[0]):
+            flight = open_recording(others[0], road_map)
+            if gsd_m is not None or fps is not None or (date and not clouds):
+                flight.warnings.append(
+                    "--gsd, --fps and --date are ignored: the recording has its own"
+                )
+        elif others or not clouds:
+            flight = _open_frames(others, road_map, crs, gsd_m, fps, date)
+        if flight and not clouds:
+            return _checked(flight, name, road_map), progress
+        first = _first_frame(flight, name) if flight else None
+    except InputError as error:
+        # Previews and maps often lie among the tiles of a survey.
+        among_tiles = set(others) <= {cloud.parent for cloud in clouds}
+        if not (clouds and among_tiles and gsd_m is None and fps is None):
+            raise
+        flight, remarks = None, [f"the images beside the point clouds are not used: {error}"]
 
     from onboard.sources.points.cloud import open_points  # loads laspy
 
-    first = _first_frame(flight, name) if flight else None
     dated = first and first.time_ns > UNKNOWN_DATE_NS + WEEK_S * SECOND_NS
     points = open_points(
         clouds,
@@ -64,6 +73,7 @@ def open_flight(
         working_crs=first.crs if first else None,
         progress=progress and (lambda done, total: progress(_half(done, total), 100)),
     )
+    points.warnings += remarks
     if flight:
         points.warnings += _mismatches(flight, name, points)
     else:

@@ -27,8 +27,8 @@ MAX_OFF_NADIR_DEG = 70.0
 # The mapping is exact at nodes this far apart, and linear between them.
 MESH_PX = 16
 MAX_REMAP_SIDE_PX = 32_000  # OpenCV's limit
-# A vehicle's outline is centred at half its height, which its length tells well enough.
-LENGTHS_M, HALF_HEIGHTS_M = (4.5, 6.0, 12.0), (0.75, 1.1, 1.9)
+# The detector centres a vehicle at about a quarter of its height, which its length tells.
+LENGTHS_M, CENTRE_HEIGHTS_M = (4.5, 6.0, 12.0), (0.4, 0.55, 0.9)
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,8 @@ class Ortho:
         """With pixels of the raw image, and without the lean that height gives a vehicle."""
         xy_m = project(self.world_from_pixel, found.pixel)
         z_m = self.ground.height_m(xy_m)
-        lean = np.interp(found.length_m, LENGTHS_M, HALF_HEIGHTS_M) / np.maximum(
-            self.camera.place_m[2] - z_m, 2 * HALF_HEIGHTS_M[-1]
+        lean = np.interp(found.length_m, LENGTHS_M, CENTRE_HEIGHTS_M) / np.maximum(
+            self.camera.place_m[2] - z_m, 4 * CENTRE_HEIGHTS_M[-1]
         )
         upright_m = found.xy_m - (xy_m - self.camera.place_m[:2]) * lean[:, None]
         return replace(found, xy_m=upright_m, pixel=self.camera.to_pixels(xy_m, z_m))

@@ -9,7 +9,7 @@ from onboard.navigation.poses import PoseBuffer
 from onboard.navigation.queues import AwaitingPoses, InOrder
 from onboard.navigation.stations import Stations, curvature_m, shrinkage, stations
 from shared.arrays import Floats
-from shared.coordinates import transform_many
+from shared.coordinates import metric_crs, transform_many
 from shared.messages import Echoes, LidarPacket, LidarPoints, PointBatch, SensorMessage
 from shared.rig import Mount
 from shared.timescale import SECOND_NS
@@ -48,7 +48,8 @@ class PointPlacer:
     def step(self, message: SensorMessage) -> list[PointBatch]:
         now_ns = getattr(message, "time_ns", 0)
         if isinstance(message, PointBatch) and not message.timed:
-            return [self._in_flight_crs(message)]
+            self._returns += len(message.points)
+            return self._placed([message])
         if isinstance(message, Scan):
             self._gather(self._in_order.step(now_ns, message))
         return self._placed(self._awaiting.take(now_ns))
@@ -98,12 +99,15 @@ class PointPlacer:
         ]
         return [batch for batch in batches if batch]
 
-    def _in_flight_crs(self, batch: PointBatch) -> PointBatch:
-        self._crs = self._crs or batch.crs
+    def _in_flight_crs(self, batch: PointBatch) -> PointBatch | None:
         points = batch.points
         if not (sound := np.isfinite(points.x_m + points.y_m + points.z_m)).all():
             self._lost["had no usable position"] += int((~sound).sum())
             points = points.take(sound)
+        if self._crs is None:
+            if not len(points):
+                return None
+            self._crs = metric_crs(batch.crs, points.x_m[0], points.y_m[0])
         x_m, y_m = transform_many(points.x_m, points.y_m, batch.crs, self._crs)
         return replace(batch, crs=self._crs, points=replace(points, x_m=x_m, y_m=y_m))
 

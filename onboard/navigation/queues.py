@@ -17,6 +17,8 @@ from shared.timescale import SECOND_NS
 REORDER_NS = SECOND_NS
 # An interval this many times the usual one has room for a message that is still on its way.
 GAP_FACTOR = 1.5
+# No sensor that measures traffic is slower, so an earlier time than that is a wrong one.
+MAX_INTERVAL_NS = 10 * SECOND_NS
 # Navigation units deliver within a second. Waiting longer only fills the memory.
 MAX_POSE_WAIT_NS = 5 * SECOND_NS
 
@@ -35,8 +37,8 @@ class InOrder(Generic[Item]):
 
     def step(self, time_ns: int, item: Item) -> list[Item]:
         """What is too late to be put in order is passed on as it comes."""
-        # Nor may what is far too late become the first of all.
-        far_behind = self._held and self._held[0][0] - time_ns > REORDER_NS
+        # A wrong, early time must not become the first of all.
+        far_behind = self._held and self._held[0][0] - time_ns > MAX_INTERVAL_NS
         released = self.finish() if far_behind and self._last_ns is None else []
         heapq.heappush(self._held, (time_ns, next(self._arrivals), item))
         while self._held and self._is_due(self._held[0][0], time_ns):

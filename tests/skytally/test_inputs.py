@@ -91,11 +91,13 @@ def test_points_of_another_time_or_place_are_warned_of(survey, scan, tmp_path):
     assert "different places" in elsewhere and "do not overlap the points" in roadless
 
 
-def test_plain_frames_cannot_join_a_cloud(survey, scan, tmp_path):
+def test_plain_image_among_tiles_is_a_stray_and_cannot_be_a_frame(survey, scan, tmp_path):
     shutil.copy(survey / "frames" / "00001.jpg", tmp_path)
     scan(tmp_path / "a.las")
     with pytest.raises(skytally.SkytallyError, match="no georeference"):
         opened(tmp_path, gsd_m=0.2)
+    start, *_, end = opened(tmp_path, fps=None)
+    assert start.sensors == ("lidar",) and "00001.jpg has no georeference" in end.warnings[0]
 
 
 def record(path, messages):

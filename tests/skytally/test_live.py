@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
+import skytally
 from simulators.motorway import CRS
 from tests.processes import (
     PATIENCE_S,
@@ -78,6 +79,20 @@ def test_flight_with_no_ground_in_reach_arrives_after_a_restart(survey, tmp_path
         assert run("replay", tmp_path / "flight.mcap", "--speed", 0, *config).returncode == 0
     with running("ground", *config) as (_, url), running("onboard", "--node", "downlink", *config):
         eventually(lambda: landed(url) and landed(url)[0]["backlog"] == 0)
+        assert_same_as_batch(url, tmp_path / "batch")
+
+
+def test_raw_frames_and_packets_replayed_out_of_order_equal_process(tmp_path):
+    scenario = "duration_s = 3\n[camera]\nwidth_px = 900\nheight_px = 400\n[lidar]\nswath_m = 70\n"
+    (tmp_path / "short.toml").write_text(scenario + '[traffic]\nnetwork = "motorway"\n')
+    skytally.simulate(tmp_path / "short.toml", tmp_path / "flight.mcap")
+    skytally.process(tmp_path / "flight.mcap", tmp_path / "batch")
+    assert "camera+lidar" in {row["sensors"] for row in rows(tmp_path / "batch" / "vehicles.csv")}
+    config = ["--config", write_config(tmp_path)]
+    faults = ["--speed", 0, "--delay", 0.3, "--reorder", 0.2]
+    with running("ground", *config) as (_, url), running("onboard", *config):
+        assert run("replay", tmp_path / "flight.mcap", *faults, *config).returncode == 0
+        eventually(lambda: landed(url))
         assert_same_as_batch(url, tmp_path / "batch")
 
 

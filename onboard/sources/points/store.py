@@ -9,8 +9,8 @@ import numpy as np
 from shared.arrays import AnyArray, Ints
 from shared.errors import SkytallyError
 
-# Four million points.
-MEMORY_BYTES = 128 << 20
+# A million points. The system caches the file, so it is hardly slower.
+MEMORY_BYTES = 32 << 20
 # NumPy moves records of 32 bytes fastest.
 POINT = np.dtype(
     {

@@ -8,7 +8,7 @@ from onboard.lidar.chain import LidarChain
 from onboard.lidar.georeference import PointPlacer
 from onboard.navigation.poses import PoseBuffer
 from onboard.navigation.stations import stations
-from shared.coordinates import transform
+from shared.coordinates import WGS84, transform
 from shared.messages import Echoes, FlightEnd, FlightStart, LidarPacket, Navigation, Sweep
 from shared.rig import Mount, Poses
 from shared.settings import LidarSettings
@@ -145,6 +145,15 @@ def test_data_outside_a_flight_opens_one_of_this_sensor_but_poses_do_not():
     assert (start.sensors, start.via, end.via) == (("lidar",), "lidar", "lidar")
     assert sweeps and {(type(sweep), sweep.crs) for sweep in sweeps} == {(Sweep, CRS)}
     assert end.warnings == () and "georeference" in end.stage_seconds
+
+
+def test_points_in_degrees_are_made_metric_and_an_unknown_crs_is_named():
+    batch = place(navigation(0, 2.2) + packets())[0][0]
+    lon, lat = transform(np.column_stack([batch.points.x_m, batch.points.y_m]), CRS, WGS84).T
+    (back,) = place([replace(batch, crs=WGS84, points=replace(batch.points, x_m=lon, y_m=lat))])[0]
+    assert back.crs == CRS and back.points.y_m == pytest.approx(batch.points.y_m, abs=0.003)
+    _, end = passed_on([replace(batch, crs="EPSG:1"), FlightEnd()])
+    assert "skipped LiDAR points: cannot convert EPSG:1" in end.warnings[0]
 
 
 def test_flight_of_other_sensors_is_ignored_and_the_next_is_not():

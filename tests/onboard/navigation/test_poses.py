@@ -94,5 +94,10 @@ def test_data_on_its_beat_is_not_delayed_and_a_gap_is_waited_for():
     ]
 
 
+def test_frames_four_seconds_apart_may_change_places():
+    steps = released([4, 0, 8, 12, 20, 16, 24])
+    assert [time_s for step in steps for time_s in step] == [0, 4, 8, 12, 16, 20, 24]
+
+
 def test_one_timestamp_in_the_future_does_not_hold_up_the_rest():
     assert released([0, 1, 2, 9999, 3, 4])[3:] == [[], [3], [4], [9999]]
