@@ -15,11 +15,16 @@ _FULL_SCALE = 4095
 
 
 def receive(
-    halves: tuple[Hits, Hits], clear: Floats, range_noise_m: float, rng: np.random.Generator
+    halves: tuple[Hits, Hits],
+    clear: Floats,
+    range_noise_m: float,
+    response: float,
+    rng: np.random.Generator,
 ) -> tuple[Ints, Floats, Floats, Bools]:
     """For each return, in order: its pulse, range, intensity, and whether it is the last.
 
     `halves` are what two halves of each footprint met; `clear` is the light that cloud lets by.
+    Intensity is light to the power of `response`.
     """
     one, other = halves
     count = len(one)
@@ -39,7 +44,7 @@ def receive(
     inner = leafy & (inner_luck < _INNER_RETURN_CHANCE) & (inner_m < near_m - _RESOLUTION_M)
     inner &= inner_m < one.foliage_m + one.foliage_depth_m
     through = np.where(leafy, _THROUGH_FOLIAGE * (through_luck < one.gaps), 1.0) / 2
-    leaves = one.foliage_reflectance * (0.25 + 0.6 * depth)
+    leaves = one.foliage_reflectance * (0.15 + 0.55 * depth)
 
     ranges_m = np.column_stack([outer_m, inner_m, near_m, far_m])
     light = np.column_stack(
@@ -51,5 +56,6 @@ def receive(
     rows, light = rows[detected], light[detected]
     pulse = rows // 4
     range_m = ranges_m.take(rows) + rng.normal(0, range_noise_m, len(rows))
-    intensity = np.rint(_FULL_SCALE * np.minimum(light * rng.lognormal(0, _SPECKLE, len(rows)), 1))
+    light = np.minimum(light * rng.lognormal(0, _SPECKLE, len(rows)), 1)
+    intensity = np.rint(_FULL_SCALE * light**response)
     return pulse, range_m, intensity, np.diff(pulse, append=count) > 0

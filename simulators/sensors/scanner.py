@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 
+import cv2
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -26,8 +27,9 @@ from simulators.world.world import TALLEST_M, World
 _PIXEL_M = 0.2  # of the standing world; vehicles are exact
 _LEVER_ARM_M, _BORESIGHT_DEG = (-0.7, -0.2, 0.8), (-0.25, 0.15, 0.3)
 _MAX_PULSES_S = 1_000_000
-_VEHICLE_REACH_M = 25.0  # half the longest lorry, its way in one packet, and its height aslant
-_OUTLINE_RAYS = 150
+_VEHICLE_REACH_M = 28.0  # half the longest lorry, its way in one packet, and one cell's diagonal
+_OUTLINE_CELL_M = 8.0
+_RESPONSES = 0.45, 1.0  # some scanners report the light itself, and others compress it
 # Of a footprint's diameter: this far each way, two rays have the spread of a Gaussian beam.
 _HALF_OFFSET = 0.35
 
@@ -49,6 +51,7 @@ class SimulatedScanner:
                 f"second, and the limit is {_MAX_PULSES_S:,}; lower it, the swath or the speed"
             )
         self._true, self._believed = aircraft.mounted("lidar", _LEVER_ARM_M, _BORESIGHT_DEG)
+        self._response = dice.generator("scanner").uniform(*_RESPONSES)
         self._viewer = world.viewer(_PIXEL_M, LASER_LAYERS)
         self._traffic_at = lru_cache(maxsize=2)(world.traffic.at)
 
@@ -78,7 +81,7 @@ class SimulatedScanner:
         one, other = (hits.take(rows) for rows in np.arange(len(hits)).reshape(2, -1))
         cloud = world.sky.cloud(land_m[:, :2], origins_m[:, :2], start_s)
         pulse, range_m, intensity, last = receive(
-            (one, other), (1 - cloud) ** 2, self._spec.range_noise_m, rng
+            (one, other), (1 - cloud) ** 2, self._spec.range_noise_m, self._response, rng
         )
         columns = time_s[pulse] - start_s, range_m, across_rad[pulse], ahead_rad[pulse], intensity
         after_s, range_m, across_rad, ahead_rad, intensity = (c.astype(np.float32) for c in columns)
@@ -107,7 +110,11 @@ class SimulatedScanner:
         """Points spread over what a packet's rays and the looks' lines pass, high up and low."""
         locus = np.vstack([self._pattern.locus(look) for look in range(self._pattern.looks)])
         origins_m, along_locus = self._true.rays(np.full(len(locus), time_s), locus)
-        some = (np.arange(min(_OUTLINE_RAYS, len(land_m))) * 0.618034 % 1 * len(land_m)).astype(int)
+        xy_m = (land_m[:, :2] - origins_m[0, :2]).astype(np.float32)
+        cols, rows = np.floor(xy_m.T / _OUTLINE_CELL_M).astype(np.int32)
+        some = np.unique((cols << 16) + rows, return_index=True)[1]
+        if len(some):
+            some = np.r_[some, cv2.convexHull(xy_m, returnPoints=False).ravel()]
         low_m = np.vstack([land_m[some], self._world.relief.meet(origins_m, along_locus)])
         directions = np.vstack([directions[some], along_locus])
         return np.vstack([low_m, low_m + directions * TALLEST_M / directions[:, 2:]])[:, :2]

@@ -5,11 +5,12 @@ import numpy as np
 
 from shared.arrays import AnyArray, Floats, Image
 from simulators.sensors.optics import CELL_PX, RawView
-from simulators.world.tiles import COARSE, Mosaic
+from simulators.world.tiles import COARSE, Mosaic, tier
 
 _SETTLING_STEPS = 3
 _BLOCK_CELLS = 32  # the top layer is drawn in such squares, most of which are empty
 _STRIP_CELLS = 16  # the ground is drawn in strips that fit the processor's cache
+_TIER_TOLERANCE_M = 3
 _LOWEST_M = 15.0  # below the frame's border; a ray that finds less has left the mosaic
 
 
@@ -25,7 +26,14 @@ class Scenery:
         self._floor_m = np.full(up.shape, middle_m, np.float32)
         for _ in range(_SETTLING_STEPS):
             places = (self._places_px(self._floor_m) + 0.5) / COARSE - 0.5
-            found_m = _sample(mosaic.layers["coarse_floor_m"], places, cv2.BORDER_REPLICATE)
+            found_m = cv2.remap(
+                mosaic.layers["coarse_floor_m"],
+                places,
+                None,
+                cv2.INTER_LINEAR,
+                None,
+                cv2.BORDER_REPLICATE,
+            )
             np.copyto(self._floor_m, found_m, where=found_m > lowest_m)
         self._ground_px = self._places_px(self._floor_m)
 
@@ -62,14 +70,20 @@ class Scenery:
                         top * CELL_PX : (top + rows) * CELL_PX,
                         left * CELL_PX : (left + cols) * CELL_PX,
                     ]
-                    cover[area] = self._overlay(image[area], places[cells], raised[cells])
+                    cover[area] = self._overlay(image[area], places[cells], lift_m[cells])
         return cover
 
-    def _overlay(self, image: Image, places: Floats, raised: Image) -> Image:
+    def _overlay(self, image: Image, places: Floats, lift_m: Floats) -> Image:
         rows, cols = image.shape[:2]
-        layer = _sample(self._mosaic.layers["top"], _enlarged(places)[:rows, :cols])
-        mask = _enlarged(raised, cv2.INTER_NEAREST)[:rows, :cols]
-        layer = cv2.copyTo(layer, mask)
+        places, layers = _enlarged(places)[:rows, :cols], self._mosaic.layers
+        # Beside a tall thing a ray at its height may find a low one, which belongs elsewhere.
+        found = cv2.remap(layers["tier"], places, None, cv2.INTER_NEAREST)
+        sought = _enlarged(tier(lift_m), cv2.INTER_NEAREST)[:rows, :cols]
+        fits = found - sought + np.uint8(_TIER_TOLERANCE_M) <= 2 * _TIER_TOLERANCE_M
+        fits &= _enlarged((lift_m > 0).view(np.uint8), cv2.INTER_NEAREST)[:rows, :cols].view(bool)
+        layer = cv2.copyTo(
+            cv2.remap(layers["top"], places, None, cv2.INTER_LINEAR), fits.view(np.uint8)
+        )
         cover = cv2.extractChannel(layer, 3)
         cv2.add(cv2.multiply(image, cv2.merge([~cover] * 4), scale=1 / 255), layer, dst=image)
         return np.asarray(cover)
@@ -102,7 +116,3 @@ def _enlarged(cells: AnyArray, interpolation: int = cv2.INTER_LINEAR) -> AnyArra
     """From cells to pixels, without the outermost cells."""
     pixels = cv2.resize(cells, None, fx=CELL_PX, fy=CELL_PX, interpolation=interpolation)
     return np.asarray(pixels[CELL_PX:-CELL_PX, CELL_PX:-CELL_PX])
-
-
-def _sample(layer: AnyArray, places: Floats, border: int = cv2.BORDER_CONSTANT) -> AnyArray:
-    return np.asarray(cv2.remap(layer, places, None, cv2.INTER_LINEAR, borderMode=border))

@@ -14,7 +14,7 @@ from simulators.world.canvas import Canvas, Colour, flat, paint
 from simulators.world.dice import Dice
 
 _HALF_WIDTH_M = {"flood": 45.0, "debris": 20.0}  # enough for both carriageways of a motorway
-_SHORE_STEP_M, _SHORE_SD_M = 1.5, 1.3
+_SHORE_STEP_M, _SHORE_SD_M, _SHORE_STRAY = 1.5, 0.7, 0.14
 _MUDDY_WATER: Colour = (92, 116, 128, 0)
 _MUD: Colour = (84, 104, 124, 60)
 _RUBBLE: Colour = (150, 158, 164, 85)
@@ -41,7 +41,10 @@ def block(blockage: Blockage, route_m: Floats, dice: Dice) -> Blocked:
     rounding_m = min(stretch.length, _HALF_WIDTH_M[blockage.kind]) / 2.5
     shape = shape.buffer(-rounding_m).buffer(rounding_m).segmentize(_SHORE_STEP_M)
     shore_m = shapely.get_coordinates(_largest(shape).exterior)
-    shore_m += _SHORE_SD_M * np.vstack([dice.noise(f"shore {k}", 9, shore_m) for k in "xy"]).T
+    # The shore keeps to the stated place on the road, and strays further with distance from it.
+    stray_m = _SHORE_SD_M + _SHORE_STRAY * shapely.distance(stretch, shapely.points(shore_m))
+    strays = np.column_stack([dice.noise(f"shore {axis}", 14, shore_m) for axis in "xy"])
+    shore_m += stray_m[:, None] * strays
     outline_m = shapely.get_coordinates(_largest(shapely.Polygon(shore_m).buffer(0)).exterior)
     return Blocked(blockage.kind, outline_m)
 

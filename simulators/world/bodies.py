@@ -142,7 +142,8 @@ def _truck(
     gap_m = rng.uniform(0.5, 1.0) if 2 * end_m > _ARTICULATED_FROM_M else rng.uniform(0.15, 0.4)
     cab_height_m = height_m * rng.uniform(0.76, 0.94)
     bed_m, waist_m, eaves_m = 0.28 * height_m, 0.58 * cab_height_m, 0.85 * cab_height_m
-    cab = _ring(end_m - bonnet_m - rng.uniform(1.8, 2.3), end_m - bonnet_m, half_m - 0.05, 0.15)
+    cab_m = min(rng.uniform(1.8, 2.3), end_m)
+    cab = _ring(end_m - bonnet_m - cab_m, end_m - bonnet_m, half_m - 0.05, 0.15)
     eaves = _inset(cab, 0, 0.25, 0.05)
     return [
         _box(0.3 * bed_m, bed_m, _ring(0.3 - end_m, end_m - 0.5, half_m - 0.3), _CHASSIS),
@@ -189,5 +190,5 @@ def _bus(
         Block(waist_m, eaves_m, sills, eaves, paint, _GLASS),
         Block(eaves_m, roof_m, eaves, _inset(eaves, 0.15, 0.3, 0.18), roof),
         Block(roof_m, height_m, cooler, _inset(cooler, 0.15, 0.15, 0.12), (196, 196, 194, 110)),
-        *(_decal(roof_m, at_m, at_m + 0.7, 0.3, _toned(roof, 0.6)) for at_m in hatches_m),
+        *(_decal(roof_m, at_m, at_m + 0.12 * end_m, 0.3, _toned(roof, 0.6)) for at_m in hatches_m),
     ]

@@ -37,8 +37,8 @@ class Orthophoto:
             raise InputError(
                 f"{path} has no coordinate system or no place; give a GeoTIFF with both"
             )
-        corners = [(0, 0), (file.width, 0), (file.width, file.height), (0, file.height)]
-        outline = np.array([file.transform * corner for corner in corners])
+        rows, cols = (0, 0, file.height, file.height), (0, file.width, file.width, 0)
+        outline = np.column_stack(rasterio.transform.xy(file.transform, rows, cols, offset="ul"))
         outline_m = transform(outline, file.crs.to_wkt(), site.crs) - site.origin_m
         self.area = shapely.Polygon(outline_m if np.isfinite(outline_m).all() else None)
         route = shapely.LineString(route_m)

@@ -8,9 +8,10 @@ from shared.arrays import Bools, Floats, Ints
 from simulators.world.canvas import TILE_PX, Canvas, Colour, flat, paint
 from simulators.world.ways import Apron, Places, Way
 
-_ASPHALT: Colour = (126, 122, 120, 36)
+_ASPHALT: Colour = (121, 121, 120, 36)
 _MARKING: Colour = (226, 228, 228, 165)
 _GRAVEL: Colour = (138, 152, 160, 80)
+_REGIONAL_TONES = -0.2, 0.3  # from one flight to the next: fresh asphalt, or sun-bleached
 _FAR_M = 3.0  # from any paving; nothing is drawn there
 _GRAVEL_M = 0.7
 _RUT_FROM_MIDDLE_M, _RUT_WIDTH_M = 0.8, 1.0
@@ -115,6 +116,7 @@ class Paving:
         cracks = (patches > 0.9) * canvas.band(1.6 * stains, 0.1)
         weathering = 0.018 * patches - np.clip(0.2 * (stains - 2.1), 0, 0.15) - 0.2 * cracks
         batch = 0.05 * dice.noise("asphalt", 150, canvas.knots_m)
+        batch += np.interp(dice.roll("region"), (0, 1), _REGIONAL_TONES)
         return np.asarray(1 + canvas.spread(batch).take(pixels) + in_lanes * lanes + weathering)
 
     def _markings(self, pixels: Ints, owner: Ints) -> Floats:

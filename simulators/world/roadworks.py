@@ -59,7 +59,7 @@ def build_bridges(canvas: Canvas, surfaces: Sequence[Way | Apron], land_m: Float
     colours = flat(_CONCRETE, 1 + 0.03 * canvas.grain)
     paving.lay(colours, gravel=False)
     parapet = canvas.band(paving.outside_m - _DECK_EDGE_M + 0.3, 0.3)
-    paint(colours, parapet, _STEEL, 0.7)
+    paint(colours, parapet, _STEEL, 1.15)
     np.copyto(canvas.top, colours, where=deck)
     np.copyto(canvas.cover, cover, where=deck)
     np.copyto(canvas.top_m, deck_m + np.float32(_PARAPET_HEIGHT_M) * (parapet > 0.5), where=deck)

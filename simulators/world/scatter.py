@@ -19,10 +19,10 @@ from simulators.world.ways import EMBANKMENT_RUN, Apron, Way, Ways
 
 _CELL_M = 110.0
 _TREE_SPACING_M = 5.5
-_LONE_TREE_CHANCE, _HEDGEROW_CHANCE = 0.003, 0.75
+_LONE_TREE_CHANCE, _HEDGEROW_CHANCE, _SHRUB_CHANCE = 0.003, 0.75, 0.08
 _THICKET_OUT_M = 14.0  # from a road
 # For each kilometre of one direction of a street.
-_DECOYS_KM, _HOUSES_KM, _GANTRIES_KM = 9.0, {"motorway": 1.5, "road": 9.0, "path": 1.0}, 0.7
+_DECOYS_KM, _HOUSES_KM, _GANTRIES_KM = 12.0, {"motorway": 1.5, "road": 9.0, "path": 1.0}, 0.7
 _FARMS_PER_CELL = 0.2
 _SETBACK_M = 50.0  # the furthest that anything placed by a road stands from it
 
@@ -135,7 +135,11 @@ class Scatter:
         overhangs &= (clear_m > 1.2) & (clear_m < 5.5)
         radius_m = np.where(overhangs, 5.5 + 2.5 * size, radius_m)
         height_m = np.where(overhangs, 15 + 5 * slenderness, height_m)
-        grows = (grows | overhangs) & ~shapely.contains_xy(self._taken, xy_m)
+        shrub = ~(grows | overhangs) & (clear_m > 1) & (clear_m < _THICKET_OUT_M)
+        shrub &= 1 - luck < _SHRUB_CHANCE * self._landscape.trees
+        radius_m = np.where(shrub, 0.6 + 0.8 * size, radius_m)
+        height_m = np.where(shrub, 0.9 + 1.3 * slenderness, height_m)
+        grows = (grows | overhangs | shrub) & ~shapely.contains_xy(self._taken, xy_m)
         for structure in structures:
             grows &= np.hypot(*(xy_m - structure.xy_m).T) > structure.reach_m + 0.6 * radius_m
         return Trees(xy_m, radius_m, height_m, kind).take(grows)

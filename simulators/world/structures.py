@@ -14,10 +14,10 @@ from simulators.world.farmland import GRASS
 from simulators.world.relief import Relief
 
 _ROOFS: tuple[Colour, ...] = (
-    (72, 92, 158, 95),
+    (76, 94, 146, 95),
     (64, 76, 118, 80),
     (84, 82, 82, 35),
-    (150, 150, 150, 80),
+    (122, 118, 114, 70),
     (92, 110, 140, 85),
 )
 _CONTAINERS: tuple[Colour, ...] = (
@@ -40,7 +40,7 @@ _HEDGE_GAPS = 0.15
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    kind: Literal["house", "shed", "container", "hedge", "gantry"]
+    kind: Literal["house", "shed", "container", "hedge", "gantry", "mast"]
     xy_m: Floats
     bearing_rad: float
     length_m: float
@@ -72,9 +72,11 @@ def draw_house(xy_m: Floats, bearing_rad: float, rng: np.random.Generator) -> St
 def draw_decoy(xy_m: Floats, bearing_rad: float, rng: np.random.Generator) -> Structure:
     choice, long, wide, high = rng.random(4).tolist()
     bearing_rad += rng.normal(0, 0.08)
-    if choice < 0.45:
+    if choice < 0.25:
+        return Structure("mast", xy_m, bearing_rad, 0.5, 0.3, 3 + 7 * high, _STEEL)
+    if choice < 0.58:
         return Structure("hedge", xy_m, bearing_rad, 3.5 + 5 * long, 1.5 + wide, 1.2 + high, _HEDGE)
-    if choice < 0.72:
+    if choice < 0.79:
         roof = _ROOFS[rng.integers(len(_ROOFS))]
         return Structure("shed", xy_m, bearing_rad, 3 + 3 * long, 2 + wide, 2.1, roof, 0.5 * high)
     colour = _CONTAINERS[rng.integers(len(_CONTAINERS))]

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 import shapely
 
-from shared.arrays import AnyArray, Floats, Ints
+from shared.arrays import AnyArray, Floats, Image, Ints
 from simulators.world.canvas import NOTHING_M, TILE_PX, Canvas
 from simulators.world.sky import SHADE
 
@@ -17,10 +17,16 @@ COARSE = 4  # pixels to a cell of the layers that only place things
 Tile = dict[str, AnyArray]
 # "ground": blue, green, red and sunlight. "top": the colours times their cover, then the cover.
 # "nature": near infrared of the ground and of the top layer, and 255 times its gaps.
-CAMERA_LAYERS = ("ground", "top", "coarse_floor_m", "coarse_lift_m")
+# "tier": see `tier`.
+CAMERA_LAYERS = ("ground", "top", "tier", "coarse_floor_m", "coarse_lift_m")
 LASER_LAYERS = ("floor_m", "top_m", "underside_m", "nature", "coarse_floor_m", "coarse_lift_m")
 _MARGIN_M = 3.0
 _KEPT_VIEWS = 1.5  # tiles are kept for this many times the largest view
+
+
+def tier(height_m: Floats) -> Image:
+    """Whole metres, wrapped into a byte: enough to tell a thing from a much higher neighbour."""
+    return height_m.astype(np.int16).astype(np.uint8)
 
 
 def finish(canvas: Canvas) -> Tile:
@@ -36,6 +42,7 @@ def finish(canvas: Canvas) -> Tile:
     return {
         "ground": to_bytes(*lit, 255 - canvas.shadow),
         "top": to_bytes(*(canvas.top[:3] * canvas.cover), 255 * canvas.cover),
+        "tier": tier(canvas.lift_m),
         "coarse_floor_m": cv2.resize(canvas.floor_m, (side, side), interpolation=cv2.INTER_AREA),
         "coarse_lift_m": highest_m[::COARSE, ::COARSE].copy(),
         "floor_m": canvas.floor_m + canvas.roughness_m * canvas.grain,
@@ -101,7 +108,7 @@ class Viewer:
     def over(self, xy_m: Floats) -> Mosaic:
         """A mosaic that covers the convex hull of these points."""
         side_m = TILE_PX * self._tiles.pixel_m
-        area = shapely.multipoints(xy_m).convex_hull.buffer(_MARGIN_M, quad_segs=1)
+        area = shapely.linestrings(xy_m).convex_hull.buffer(_MARGIN_M, quad_segs=1)
         first, last = (np.reshape(area.bounds, (2, 2)) // side_m).astype(int)
         cols, rows = np.mgrid[first[0] : last[0] + 1, first[1] : last[1] + 1].reshape(2, -1)
         boxes = shapely.box(*(side_m * k for k in (cols, rows, cols + 1, rows + 1)))
@@ -123,9 +130,8 @@ class Viewer:
 
 def _join(parts: list[AnyArray], places: Ints, count: Ints) -> AnyArray:
     side, _, *channels = parts[0].shape
-    whole = np.full(
-        (count[1] * side, count[0] * side, *channels), 0 if channels else NOTHING_M, parts[0].dtype
-    )
+    nothing = NOTHING_M if parts[0].dtype == np.float32 else 0
+    whole = np.full((count[1] * side, count[0] * side, *channels), nothing, parts[0].dtype)
     for (left, bottom), part in zip((places * side).tolist(), parts, strict=True):
         whole[bottom : bottom + side, left : left + side] = part
     return whole
