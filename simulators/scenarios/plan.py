@@ -115,4 +115,4 @@ class Plan:
 
 
 def _chainage_m(points_m: Floats) -> Floats:
-    return np.r_[0, np.cumsum(np.linalg.norm(np.diff(points_m, axis=0), axis=1))]
+    return np.append(0.0, np.cumsum(np.linalg.norm(np.diff(points_m, axis=0), axis=1)))

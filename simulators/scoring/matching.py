@@ -92,7 +92,8 @@ def match(truth: Truth, had: Chances, sensor: AnyArray, time_s: Floats, xy_m: Fl
     moment = np.unique(np.column_stack([vehicle, time_s[sighting]]), axis=0, return_inverse=True)[1]
     slot = np.where(chance >= 0, chance, len(had) + moment.ravel())
     chosen = assign(sighting, slot, _SEARCH_M - np.linalg.norm(off_m, axis=1))
-    matches = Matches(*np.full((2, len(time_s)), -1), np.full(len(time_s), np.nan))
+    count = len(time_s)
+    matches = Matches(np.full(count, -1), np.full(count, -1), np.full(count, np.nan))
     matches.vehicle[sighting[chosen]] = vehicle[chosen]
     matches.chance[sighting[chosen]] = chance[chosen]
     matches.error_m[sighting[chosen]] = np.linalg.norm(away_m[chosen], axis=1)

@@ -13,7 +13,7 @@ Scores = dict[str, Any]
 _THREE_CLASSES = {"car": "car", "van": "van", "truck": "heavy", "bus": "heavy"}
 
 
-def assign(left: Ints, right: Ints, gain: Floats) -> Bools:
+def assign(left: Ints, right: Ints, gain: AnyArray) -> Bools:
     """Of these distinct pairs, the one-to-one choice with the greatest sum of positive gains."""
     if not len(gain):
         return np.zeros(0, bool)

@@ -36,18 +36,26 @@ def score_vehicles(truth: Truth, listed: Sheet, sightings: Sightings, sensors: l
     # A track that changed vehicles is rather credited with the one that was due.
     chosen = measures.assign(row, vehicle, overlap * np.where(due[vehicle], 1, 0.5))
     found = chosen & due[vehicle]
-    single = np.setdiff1d(row, row[chosen])
+    single = np.isin(np.arange(len(listed)), np.setdiff1d(row, row[chosen]))
     mostly_due = np.bincount(row, overlap * np.where(due[vehicle], 1, -1), len(listed)) > 0
-    doubles = int(mostly_due[single].sum())
-    false = int((~real).sum()) + doubles
+    doubles = single & mostly_due
+    false = ~real | doubles
+
+    def detection(true_ones: Bools, listed_ones: Bools) -> Scores:
+        count = (found & true_ones[vehicle]).sum()
+        return measures.detection(count, (false & listed_ones).sum(), true_ones.sum() - count)
+
     return {
         "detection": {
-            "vehicles": measures.detection(found.sum(), false, due.sum() - found.sum()),
+            "vehicles": detection(due, np.ones(len(listed), bool)),
+            "vehicles_not_parked": detection(
+                due & ~truth.traffic.fleet.parked, listed.lower("parked") != "true"
+            ),
             **_sighting_scores(had, sightings, matches, hit, sensors),
         },
         "identity": {
             "f1": _identity_f1(had, sightings, matches, hit),
-            "doubles": doubles,
+            "doubles": int(doubles.sum()),
             **_fused(listed, sightings, matches),
         },
         **_attributes(truth, listed, row[found], vehicle[found]),
@@ -80,7 +88,7 @@ def _sighting_scores(
 def _identity_f1(had: Chances, sightings: Sightings, matches: Matches, hit: Bools) -> float | None:
     """IDF1 (Ristani et al. 2016): each true vehicle is credited with one listed vehicle only."""
     row, vehicle, overlap = _overlaps(sightings, matches, hit)
-    kept = overlap[measures.assign(row, vehicle, overlap.astype(float))].sum()
+    kept = overlap[measures.assign(row, vehicle, overlap)].sum()
     return measures.ratio(2 * kept, had.due.sum() + (hit | (matches.vehicle < 0)).sum())
 
 

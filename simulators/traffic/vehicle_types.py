@@ -76,7 +76,7 @@ _SUMO_BODIES = {
 
 def sumo_types(heavy_share: float, random: np.random.Generator) -> list[Element]:
     """A distribution `skytally.MODEL` for each model, and MIXED for all together."""
-    types, groups, mixed = [], [], {}
+    types, groups, mixed = [], [], dict[str, str]()
     for model in MODELS:
         names = [f"skytally.{model.name}.{index}" for index in range(_SIZES_PER_MODEL)]
         types += [_sumo_type(name, model, model.drawn(random)) for name in names]

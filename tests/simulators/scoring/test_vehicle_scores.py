@@ -13,6 +13,7 @@ def test_perfect_answer_scores_one():
     scores = perfect(truth(("camera", "lidar"))).scores()
     assert {name: each["f1"] for name, each in scores["detection"].items()} == {
         "vehicles": 1,
+        "vehicles_not_parked": 1,
         "camera_sightings": 1,
         "lidar_sightings": 1,
     }
@@ -69,7 +70,7 @@ def test_swapped_identities_lower_identity_but_not_detection():
         a["vehicle_id"], b["vehicle_id"] = b["vehicle_id"], a["vehicle_id"]
     scores = answer.scores()
     due = scores["detection"]["camera_sightings"]["found"]
-    assert [each["f1"] for each in scores["detection"].values()] == [1, 1]
+    assert [each["f1"] for each in scores["detection"].values()] == [1, 1, 1]
     assert scores["identity"]["f1"] == approx(1 - 16 / due, abs=1e-4)
 
 
@@ -96,7 +97,8 @@ def test_hidden_and_far_parked_vehicles_count_neither_way():
     assert answer.scores()["detection"] == reported
     assert reported["vehicles"]["f1"] == 1
     answer.drop([kerbside])
-    assert answer.scores()["detection"]["vehicles"]["missed"] == 1
+    found = answer.scores()["detection"]
+    assert (found["vehicles"]["missed"], found["vehicles_not_parked"]["missed"]) == (1, 0)
 
 
 def test_navigation_error_is_forgiven_but_shown_and_a_wild_one_is_not():

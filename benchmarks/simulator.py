@@ -1,0 +1,65 @@
+"""Time and memory of `skytally simulate`: python -m benchmarks.simulator [SCENARIO...]."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import shapely
+
+from ground.records.roads import road_records
+from ground.records.traffic import traffic_records
+from ground.records.vehicles import sighting_records, vehicle_records
+from ground.store import Store
+from shared.coordinates import WGS84
+from shared.messages import Road, RoadMap
+from simulators.scenario import BUILT_IN, load_scenario
+from simulators.scoring.results import Results
+from simulators.scoring.sheet import Sheet
+
+SEED = 107
+TARGET_BYTES = 2e9
+_RSS_UNIT_BYTES = 1 if sys.platform == "darwin" else 1024
+
+
+def results_of(store: Store) -> Results:
+    """The one flight in a store, for `score_flight`, without writing the result files."""
+    with store.snapshot() as snapshot:
+        (stored,) = snapshot.flights.values()
+        vehicles, sightings, traffic = (
+            Sheet([record.values for record in records(snapshot)])
+            for records in (vehicle_records, sighting_records, traffic_records)
+        )
+        roads = tuple(
+            Road(str(record.values["road_id"]), shapely.get_coordinates(record.shape))
+            for record in road_records(snapshot)
+        )
+    return Results(stored.flight.crs, vehicles, sightings, traffic, RoadMap(roads, WGS84))
+
+
+def report(scenarios: Sequence[str] = BUILT_IN) -> bool:
+    """True if each takes less CPU time than its flight lasts, and stays within the memory."""
+    print("\nskytally simulate, with its start. Target: no longer than the flight, under 2 GB")
+    met = True
+    for name in scenarios:
+        with tempfile.TemporaryDirectory() as folder:
+            out, began_s = Path(folder, "flight.mcap"), time.monotonic()
+            command = [sys.executable, "-m", "skytally", "simulate", name, f"--seed={SEED}"]
+            with subprocess.Popen([*command, f"--out={out}"], stdout=subprocess.DEVNULL) as run:
+                usage = os.wait4(run.pid, 0)[2]
+            took_s, written = time.monotonic() - began_s, out.stat().st_size
+        cpu_s, held = usage.ru_utime + usage.ru_stime, usage.ru_maxrss * _RSS_UNIT_BYTES
+        flight_s = load_scenario(name).duration_s
+        print(
+            f"{name:9} flight {flight_s:g} s  CPU {cpu_s:.1f} s  elapsed {took_s:.1f} s  "
+            f"memory {held / 1e6:.0f} MB  recording {written / 1e6:.0f} MB"
+        )
+        met &= cpu_s <= flight_s and held < TARGET_BYTES
+    return met
+
+
+if __name__ == "__main__":
+    sys.exit(0 if report(sys.argv[1:] or BUILT_IN) else 1)
