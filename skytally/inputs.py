@@ -1,10 +1,10 @@
 """Opens the inputs of `process` and `import` as one flight, and checks it before any long work."""
 
 import datetime
-import heapq
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, takewhile
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -41,7 +41,7 @@ def open_flight(
     """
     road_map = read_roads(roads, crs) if roads else None
     clouds, others = split_inputs(inputs)
-    name = str((others or inputs or [""])[0])
+    name = str(next(chain(others, inputs), ""))
     flight, first, remarks = None, None, []
     try:
         if len(others) == 1 and is_recording(others[0]):
@@ -73,9 +73,9 @@ def open_flight(
         working_crs=first.crs if first else None,
         progress=progress and (lambda done, total: progress(_half(done, total), 100)),
     )
-    points.warnings += remarks
+    points.warnings.extend(remarks)
     if flight:
-        points.warnings += _mismatches(flight, name, points)
+        points.warnings.extend(_mismatches(flight, name, points))
     else:
         flight = _without_camera(inputs, road_map, len(points))
         if gsd_m is not None or fps is not None:
@@ -146,24 +146,18 @@ def _with_points(flight: OpenFlight, points: "PointSource") -> OpenFlight:
     """The points join the first flight of the stream."""
     flight.warnings.extend(points.warnings)
 
-    def read() -> Iterator[SensorMessage]:
-        messages, ends = flight.read(), []
-
-        def in_flight(message: SensorMessage) -> bool:
-            ends.extend([message] if isinstance(message, FlightStart | FlightEnd) else [])
-            return not ends
-
-        start = next(messages)
+    def merged() -> Iterator[SensorMessage]:
+        messages, batches = flight.read(), iter(points)
+        start, batch = next(messages), next(batches, None)
         assert isinstance(start, FlightStart)
         yield replace(start, sensors=(*start.sensors, "lidar"))
-        data = takewhile(in_flight, messages)
-        yield from heapq.merge(data, points, key=lambda message: getattr(message, "time_ns", 0))
-        yield from _warned(
-            ends if isinstance(ends[0], FlightEnd) else [FlightEnd(), *ends], points.warnings
-        )
-        yield from messages
+        for message in messages:
+            while batch and batch.time_ns < getattr(message, "time_ns", math.inf):
+                yield batch
+                batch = next(batches, None)
+            yield message
 
-    return replace(flight, read=read)
+    return replace(flight, read=lambda: _warned(merged(), points.warnings))
 
 
 def _checked(flight: OpenFlight, name: str, road_map: RoadMap | None) -> OpenFlight:

@@ -35,7 +35,9 @@ def ground_in_scans(name: str, messages: Iterable[SensorMessage]) -> Iterator[Se
         if len(points := batch.points):
             usable, step = True, len(points) // _OUTLINE_POINTS + 1
             sample = shapely.multipoints(np.column_stack([points.x_m[::step], points.y_m[::step]]))
-            yield SeenGround(batch.time_ns, batch.crs, sample.convex_hull.buffer(1, quad_segs=1))
+            # A slow drone's batch is a sliver, which no length of road would fit into.
+            area = sample.convex_hull.buffer(_MIN_ROAD_IN_VIEW_M, quad_segs=1)
+            yield SeenGround(batch.time_ns, batch.crs, area)
     if not usable:
         raise InputError(f"{name} has no usable LiDAR data: {'; '.join(faults) or 'it holds none'}")
 

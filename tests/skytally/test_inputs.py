@@ -1,6 +1,7 @@
 """Frames, point clouds and recordings as one flight."""
 
 import datetime
+import json
 import shutil
 
 import numpy as np
@@ -89,6 +90,13 @@ def test_points_of_another_time_or_place_are_warned_of(survey, scan, tmp_path):
         -1
     ].warnings
     assert "different places" in elsewhere and "do not overlap the points" in roadless
+
+
+def test_road_along_a_slow_scan_is_in_view(tmp_path):
+    line = [[ORIGIN[0] - 50, ORIGIN[1] + 10], [ORIGIN[0] + 50, ORIGIN[1] + 10]]
+    (tmp_path / "road.geojson").write_text(json.dumps({"type": "LineString", "coordinates": line}))
+    cloud = write(tmp_path / "a.las", strip(length_m=4), crs=CRS)
+    assert opened(cloud, roads=tmp_path / "road.geojson", fps=None)[-1].warnings == ()
 
 
 def test_plain_image_among_tiles_is_a_stray_and_cannot_be_a_frame(survey, scan, tmp_path):

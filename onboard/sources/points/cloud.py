@@ -5,6 +5,7 @@ Nothing says in which order a file holds its points, so all are decoded first, o
 
 import datetime
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -31,28 +32,38 @@ MAX_BATCH_POINTS = 4_000_000
 _NO_TIME = -(1 << 62)
 
 
-class PointSource:
-    """May be read more than once. `warnings` is complete from the start."""
+@dataclass(frozen=True)
+class _Buckets:
+    store: PointStore
+    timed: bool
+    runs: list[tuple[int, AnyArray]]  # each batch's time, and where its points are
 
-    def __init__(self, crs: str, corners_m: Floats, datum: HeightDatum | None) -> None:
-        self.crs = crs
-        self.corners_m = corners_m
-        self.warnings: list[str] = []
-        self.timed = True
-        self._datum = datum
-        self._buckets: list[tuple[int, AnyArray]] = []
+
+@dataclass(frozen=True)
+class PointSource:
+    """May be read more than once."""
+
+    crs: str
+    datum: HeightDatum | None
+    corners_m: Floats
+    warnings: list[str]
+    _buckets: _Buckets
+
+    @property
+    def timed(self) -> bool:
+        return self._buckets.timed
 
     def __len__(self) -> int:
-        return len(self._buckets)
+        return len(self._buckets.runs)
 
     @property
     def span_ns(self) -> tuple[int, int]:
-        return self._buckets[0][0], self._buckets[-1][0] + SECOND_NS // BATCHES_PER_S
+        return self._buckets.runs[0][0], self._buckets.runs[-1][0] + SECOND_NS // BATCHES_PER_S
 
     def __iter__(self) -> Iterator[PointBatch]:
-        for time_ns, runs in self._buckets:
+        for time_ns, runs in self._buckets.runs:
             every = -(-int(runs["count"].sum()) // MAX_BATCH_POINTS)
-            tiles = [self._store.read(part, every) for part in grouped(runs, "tile")]
+            tiles = [self._buckets.store.read(part, every) for part in grouped(runs, "tile")]
             for points in tiles:
                 time_s = points["time_s"]
                 start_s = np.floor(time_s[0] * BATCHES_PER_S) / BATCHES_PER_S
@@ -66,30 +77,7 @@ class PointSource:
                 intensity=points["intensity"].astype(np.float32),
                 last=points["last"].copy(),
             )
-            yield PointBatch(time_ns, self.crs, columns, self._datum, self.timed)
-
-    def by_time(self, store: PointStore, runs: AnyArray) -> None:
-        """The keys of `runs` count batches since 1970."""
-        self._store, step_ns = store, SECOND_NS // BATCHES_PER_S
-        self._buckets = [(int(part["key"][0]) * step_ns, part) for part in grouped(runs, "key")]
-        self._warn_of_thinning()
-
-    def by_square(self, store: PointStore, start_ns: int) -> None:
-        self._store, self.timed = PointStore(), False
-        for run in store.runs():
-            points = store.read(run[None])
-            self._store.add(points, cell_keys(points, SQUARE_M), run["tile"])
-        store.close()
-        squares = enumerate(grouped(self._store.runs(), "key"))
-        self._buckets = [(start_ns + number * SQUARE_STEP_NS, part) for number, part in squares]
-        self._warn_of_thinning()
-
-    def _warn_of_thinning(self) -> None:
-        if any(runs["count"].sum() > MAX_BATCH_POINTS for _, runs in self._buckets):
-            unit = f"{1 / BATCHES_PER_S:g} s" if self.timed else f"square of {SQUARE_M:g} m"
-            self.warnings.append(
-                f"the cloud is thinned to {MAX_BATCH_POINTS} points in each {unit}"
-            )
+            yield PointBatch(time_ns, self.crs, columns, self.datum, self.timed)
 
 
 def open_points(
@@ -135,16 +123,19 @@ def open_points(
         others = f" (and no other of the {len(paths)} files is usable)" if paths[1:] else ""
         raise InputError(faults[0] + others)
 
-    source = PointSource(systems.crs, census.corners_m, datums.pop() if len(datums) == 1 else None)
-    source.warnings += [f"skipped a tile: {fault}" for fault in faults] + warnings
+    warnings[:0] = [f"skipped a tile: {fault}" for fault in faults]
     if (points_m2 := census.points_m2()) < MIN_POINTS_M2:
-        source.warnings.append(
+        warnings.append(
             f"the cloud has about {points_m2:.2g} points per square metre, too sparse for "
-            f"vehicles, which need {MIN_POINTS_M2:g} or more; its counts will be too low"
+            f"vehicles, which need {MIN_POINTS_M2:g} or more; its counts cannot be trusted"
         )
-    _arrange(source, store, tiles, date, near_ns)
-    source.warnings[:] = [text.encode(errors="replace").decode() for text in source.warnings]
-    return source
+    buckets = _arrange(store, tiles, date, near_ns, warnings)
+    if any(runs["count"].sum() > MAX_BATCH_POINTS for _, runs in buckets.runs):
+        unit = f"{1 / BATCHES_PER_S:g} s" if buckets.timed else f"square of {SQUARE_M:g} m"
+        warnings.append(f"the cloud is thinned to {MAX_BATCH_POINTS} points in each {unit}")
+    printable = [text.encode(errors="replace").decode() for text in warnings]
+    datum = datums.pop() if len(datums) == 1 else None
+    return PointSource(systems.crs, datum, census.corners_m, printable, buckets)
 
 
 def _open_tiles(paths: Sequence[Path], faults: list[str]) -> Iterator[Tile]:
@@ -156,27 +147,26 @@ def _open_tiles(paths: Sequence[Path], faults: list[str]) -> Iterator[Tile]:
 
 
 def _arrange(
-    source: PointSource,
     store: PointStore,
     tiles: list[Tile],
     date: datetime.date | None,
     near_ns: int | None,
-) -> None:
+    warnings: list[str],
+) -> _Buckets:
     """By time if most points have one, else by place."""
     runs = store.runs()
     timed, untimed = runs[runs["key"] != _NO_TIME], runs[runs["key"] == _NO_TIME]
     names = [str(tiles[number].path) for number in np.unique(untimed["tile"])]
     lacking = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if names[3:] else "")
     if timed["count"].sum() < untimed["count"].sum():
-        source.warnings.append(
+        warnings.append(
             f"no usable gps_time in {lacking}: vehicles are counted, but speeds and the "
             "moving-observer correction of density are unavailable"
         )
         day_ns = date and from_datetime(datetime.datetime.combine(date, datetime.time()))
-        source.by_square(store, near_ns or day_ns or UNKNOWN_DATE_NS)
-        return
+        return _by_square(store, near_ns or day_ns or UNKNOWN_DATE_NS)
     if len(untimed):
-        source.warnings.append(
+        warnings.append(
             f"{untimed['count'].sum()} points of {lacking} are skipped: they have no usable "
             "gps_time as the others have"
         )
@@ -185,9 +175,20 @@ def _arrange(
         TileTimes(tiles[part["tile"][0]].header, _typical_s(part), part["key"] / BATCHES_PER_S)
         for part in parts
     ]
-    for part, by_s in zip(parts, offsets_s(times, date, near_ns, source.warnings), strict=True):
+    for part, by_s in zip(parts, offsets_s(times, date, near_ns, warnings), strict=True):
         part["key"] += (by_s * BATCHES_PER_S).astype(np.int64)
-    source.by_time(store, np.concatenate(parts))
+    step_ns, batches = SECOND_NS // BATCHES_PER_S, grouped(np.concatenate(parts), "key")
+    return _Buckets(store, True, [(int(part["key"][0]) * step_ns, part) for part in batches])
+
+
+def _by_square(decoded: PointStore, start_ns: int) -> _Buckets:
+    store = PointStore()
+    for run in decoded.runs():
+        points = decoded.read(run[None])
+        store.add(points, cell_keys(points, SQUARE_M), run["tile"])
+    decoded.close()
+    squares = enumerate(grouped(store.runs(), "key"))
+    return _Buckets(store, False, [(start_ns + n * SQUARE_STEP_NS, part) for n, part in squares])
 
 
 def _typical_s(runs: AnyArray) -> float:

@@ -62,6 +62,13 @@ def test_second_look_at_the_same_places_is_no_repeat(tmp_path):
     assert len(read(*paths)[1]) == 8000
 
 
+def test_overfull_batches_are_thinned_with_a_warning(tmp_path, monkeypatch):
+    monkeypatch.setattr("onboard.sources.points.cloud.MAX_BATCH_POINTS", 600)
+    source, found = read(write(tmp_path / "a.las", strip()))
+    assert_same(found, strip()[::2])
+    assert source.warnings == ["the cloud is thinned to 600 points in each 0.5 s"]
+
+
 def test_memory_does_not_grow_with_the_cloud(tmp_path, monkeypatch):
     monkeypatch.setattr(store, "MEMORY_BYTES", 100_000)
     monkeypatch.setattr(tile, "CHUNK_POINTS", 5000)
