@@ -29,6 +29,8 @@ MIN_LENGTH_M = 24.0
 # One vehicle alone may be crossing a yard.
 MIN_LENGTH_ALONE_M = 40.0
 MAX_STEPS = 2000
+# How far drivers stray from the middle of their lane.
+SLACK_M = 0.6
 # Traffic this far beyond a carriageway's edge still belongs to it.
 BELONGS_M = 2.0
 _BELONGS_COS = np.cos(np.radians(35))
@@ -83,6 +85,7 @@ def _trace_from(seed: int, flow: Flow, tree: KDTree, free: Bools) -> tuple[Trace
     if STEP_M * (len(points) - 1) < (MIN_LENGTH_ALONE_M if alone else MIN_LENGTH_M):
         return None, used.tolist()
     points = _straightened(_smoothed(points), flow.take(used))
+    points = _over_traffic(_over_traffic(points, flow.xy_m[used]), flow.xy_m[used])
     lanes = fit_lanes(RoadLine(Road("", points)).locate(flow.xy_m[used]).left_m)
     centreline = shapely.LineString(points + lanes.centre_m * _normals(points)).simplify(0.1)
     trace = Trace(shapely.get_coordinates(centreline), Lanes(lanes.count, 0.0, lanes.width_m))
@@ -145,6 +148,30 @@ def _straightened(points: Floats, flow: Flow) -> Floats:
     slopes = [_median(slope[a:b]) if b > a else 0.0 for a, b in zip(starts, ends, strict=True)]
     drift_m = np.r_[0, (slopes * np.diff(chainage_m)).cumsum()]
     return _smoothed(points + (drift_m - np.median(drift_m))[:, None] * _normals(points))
+
+
+def _over_traffic(points: Floats, xy_m: Floats) -> Floats:
+    """Moves the line aside where the traffic has left its usual band, as it does after a fork."""
+    places = RoadLine(Road("", points)).locate(xy_m)
+    chainage_m = np.r_[0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()]
+    near = [np.sort(places.left_m[np.abs(places.along_m - at_m) < STEP_M]) for at_m in chainage_m]
+    seen = np.flatnonzero([len(left_m) for left_m in near])
+    right_m, left_m = np.array(
+        [near[i][[len(near[i]) // 12, ~(len(near[i]) // 12)]] for i in seen]
+    ).T
+    half_m = np.percentile(left_m - right_m, 65) / 2
+    # Between these, the band holds all the traffic of a place, or lies wholly within it.
+    low_m, high_m = np.sort([right_m + half_m, left_m - half_m], axis=0)
+    middle_m = np.full(
+        len(seen), np.median(((low_m + high_m) / 2)[left_m - right_m >= 1.8 * half_m])
+    )
+    usual_m = middle_m[0]
+    start = int((np.abs(low_m - usual_m) + np.abs(high_m - usual_m)).argmin())
+    for way, indices in ((1, range(start + 1, len(seen))), (-1, range(start - 1, -1, -1))):
+        for i in indices:
+            middle_m[i] = min(max(middle_m[i - way], low_m[i] - SLACK_M), high_m[i] + SLACK_M)
+    shift_m = gaussian_filter1d(np.interp(range(len(points)), seen, middle_m), 1.5, mode="nearest")
+    return np.asarray(points + shift_m[:, None] * _normals(points))
 
 
 def _median(values: Floats) -> float:
