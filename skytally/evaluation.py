@@ -1,7 +1,7 @@
 """Reads result and label files for the scorer."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -39,20 +39,12 @@ def evaluate(results: PathName, truth: PathName) -> dict[str, Any]:
     if _is_json(truth):
         return _against_truth(results, truth)
     try:
-        labels = _sheet(truth, _GROUND_LABELS, ("gps_time", "track", "state", "class"))
-        in_pixels = False
+        labels = _labels(truth, _GROUND_LABELS, ("gps_time", "track", "state", "class"))
     except InputError as error:
         if "has no header" not in str(error):
             raise
-        labels, in_pixels = _image_labels(truth), True
-    if not len(labels):
-        raise InputError(f"{truth} has a header but no labels; add a row for each vehicle")
-    if not in_pixels:
-        return score_ground_labels(labels, _read_results(results, _summary(results)))
-    if not results.is_dir():
-        found = _sheet(results, _DETECTIONS, ("class",))
-        return score_image_labels(labels, found)
-    return score_image_labels(labels, _read_results(results, _summary(results)).in_images())
+        return _against_image_labels(results, truth)
+    return score_ground_labels(labels, _read_results(results, _summary(results)))
 
 
 def _against_truth(folder: Path, path: Path) -> dict[str, Any]:
@@ -74,12 +66,26 @@ def _is_json(path: Path) -> bool:
     return head.decode(marked_encoding(head), "ignore").lstrip().startswith("{")
 
 
-def _image_labels(path: Path) -> Sheet:
+def _against_image_labels(results: Path, path: Path) -> dict[str, Any]:
+    if results.is_dir():
+        found = _read_results(results, _summary(results)).in_images()
+    else:
+        found = _sheet(results, _DETECTIONS, ("class",))
     try:
-        return _sheet(path, _IMAGE_LABELS, ("class",))
+        labels = _labels(path, _IMAGE_LABELS, ("class",), set(found.words("image").tolist()))
     except InputError as error:
         other = f", or with {','.join(_GROUND_LABELS)}" * ("has no header" in str(error))
         raise InputError(f"{error}{other}") from error
+    return score_image_labels(labels, found)
+
+
+def _labels(
+    path: Path, required: Sequence[str], optional: Sequence[str], names: Collection[str] = ()
+) -> Sheet:
+    labels = _sheet(path, required, optional, names)
+    if not len(labels):
+        raise InputError(f"{path} has a header but no labels; add a row for each vehicle")
+    return labels
 
 
 def _summary(folder: Path) -> dict[str, Any]:
@@ -108,11 +114,14 @@ def _read_results(folder: Path, summary: Mapping[str, Any]) -> Results:
     )
 
 
-def _sheet(path: Path, required: Sequence[str], optional: Sequence[str]) -> Sheet:
+def _sheet(
+    path: Path, required: Sequence[str], optional: Sequence[str], names: Collection[str] = ()
+) -> Sheet:
+    """`names` that occur in the file settle its code page."""
     headings = {
         name: _SYNONYMS.get(name, (name.replace("_", ""),)) for name in (*required, *optional)
     }
-    table = read_table(path, headings, required)
+    table = read_table(path, headings, required, names)
     cells, lines = [row.cells for row in table.rows], [row.line for row in table.rows]
     return Sheet(cells, str(path), lines, decimal_comma=table.delimiter != ",")
 

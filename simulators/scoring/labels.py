@@ -39,7 +39,7 @@ def score_image_labels(labels: Sheet, found: Sheet) -> Scores:
             f"has none of them, but {found.words('image')[0]!r}; give the labels of these images"
         )
     true_px, found_px = labels.points("cx", "cy"), found.points("col", "row")
-    gate_px = labels.points("length", "width").max(axis=1) / 2
+    gate_px = labels.points("length", "width").max(axis=1, initial=1) / 2
     pairs = [np.empty((2, 0), np.int64)]
     for image in np.unique(labelled_in):
         label, row = np.flatnonzero(labelled_in == image), np.flatnonzero(found_in == image)
@@ -50,7 +50,11 @@ def score_image_labels(labels: Sheet, found: Sheet) -> Scores:
     label, row = np.hstack(pairs)
     false = np.isin(found_in, labelled_in).sum() - len(row)
     return {
-        "against": {"labels": labels.name, "images": len(set(labelled_in))},
+        "against": {
+            "labels": labels.name,
+            "images": len(set(labelled_in)),
+            "images_with_nothing_found": len(set(labelled_in) - set(found_in)),
+        },
         "detection": {"sightings": measures.detection(len(row), false, len(labels) - len(row))},
         "class": measures.classes(labels.lower("class")[label], found.lower("class")[row]),
     }

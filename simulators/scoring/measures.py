@@ -69,6 +69,7 @@ def classes(true: AnyArray, reported: AnyArray) -> Scores:
     return {
         "right_of_five": share(true == reported),
         "right_of_three": share((broad_true == broad)[broad_true != ""]),
+        "unknown_labels": int((~known).sum()),
         "confusion": {
             was: {seen: int(np.sum((true == was) & (reported == seen))) for seen in VEHICLE_CLASSES}
             for was in VEHICLE_CLASSES

@@ -9,6 +9,7 @@ import numpy as np
 
 from shared.arrays import AnyArray, Floats, Ints
 from shared.errors import InputError
+from shared.text import folded
 from shared.timescale import from_datetime
 
 Parsed = TypeVar("Parsed")
@@ -31,7 +32,7 @@ class Sheet:
         return np.array(["" if cell is None else str(cell) for cell in cells], str)
 
     def lower(self, column: str) -> AnyArray:
-        return np.char.lower(self.words(column))
+        return np.array([folded(word) for word in self.words(column).tolist()], str)
 
     def numbers(self, column: str, required: bool = False) -> Floats:
         def parse(text: str) -> float:

@@ -145,3 +145,13 @@ def test_ground_labels_count_each_vehicle_once_and_give_speeds_from_tracks(tmp_p
     speed = scores["speed_error_kmh"]["all"]
     assert (speed["count"], speed["bias"], speed["within_2_sd"]) == (1, 2, 1)
     assert (scores["class"]["right_of_five"], scores["placing"]["parked_right"]) == (0.5, 0.5)
+
+
+def test_image_names_in_a_spreadsheets_code_page_are_matched(tmp_path):
+    write_csv(
+        tmp_path / "found.csv", ("image", "col", "row"), [{"image": "Łódź.jpg", "col": 9, "row": 9}]
+    )
+    labels = "image;cx;cy;length;width\nC:\\flight\\ŁÓDŹ.JPG;10;10;30;14"
+    (tmp_path / "labels.csv").write_text(labels, encoding="cp1250")
+    scores = skytally.evaluate(tmp_path / "found.csv", tmp_path / "labels.csv")
+    assert scores["detection"]["sightings"]["f1"] == 1
