@@ -42,7 +42,7 @@ class Mission:
         duration_s: float,
     ) -> None:
         dice = Dice(seed)
-        self._camera_spec, self._lidar_spec, self._duration_s = camera, lidar, duration_s
+        self._camera, self._lidar, self._duration_s = camera, lidar, duration_s
         world = World(site, traffic, route_m, landscape, platform.height_m, dice)
         self._aircraft = Aircraft(platform, site, route_m, world.relief, start_ns, duration_s, dice)
         # In the order of `landscape.blocked`.
@@ -56,31 +56,32 @@ class Mission:
         low_m, high_m = np.min(flown_m, axis=1) - reach_m, np.max(flown_m, axis=1) + reach_m
         self.terrain: Terrain = world.relief.terrain(site, low_m, high_m)
 
-        self._camera = camera and SimulatedCamera(
-            camera, self._aircraft, world, site, self.terrain, dice
-        )
-        self._scanner = lidar and SimulatedScanner(lidar, self._aircraft, world, site, dice)
+        self._carried = self._aircraft, world, site
+        self._dice = dice
+        self._sensors()  # refuses those that cannot be built before anything is sent
 
     def records(self) -> Iterator[Record]:
         """A tenth of a second at a time: the poses up to its end, then its packet and its frames.
 
         An `Exposure` follows the frame or the packets that it describes.
         """
-        looks = self._scanner and self._scanner.looks()
+        camera, scanner = self._sensors()
         ticks, frame = math.ceil(round(self._duration_s * _TICKS_S, 6)), 0
         for tick in range(ticks):
             start_s, end_s = tick / _TICKS_S, min((tick + 1) / _TICKS_S, self._duration_s)
             first_pose = tick * _POSES_PER_TICK + 1 if tick else -1
             yield self._aircraft.navigation(first_pose, (tick + 1) * _POSES_PER_TICK)
-            if self._lidar_spec and self._scanner and looks:
-                packet = self._scanner.scan(start_s, end_s, looks)
-                yield (
-                    packet
-                    if self._lidar_spec.product == "packets"
-                    else self._scanner.georeference(packet)
-                )
+            if scanner:
+                yield scanner.scan(start_s, end_s)
                 if (tick + 1) % _TICKS_S == 0 or tick + 1 == ticks:
-                    yield from looks.close(end_s)
-            while self._camera_spec and self._camera and frame / self._camera_spec.rate_hz < end_s:
-                yield from self._camera.shoot(frame)
+                    yield from scanner.looks.close(end_s)
+            while camera and camera.time_s(frame) < end_s:
+                yield from camera.shoot(frame)
                 frame += 1
+
+    def _sensors(self) -> tuple[SimulatedCamera | None, SimulatedScanner | None]:
+        return (
+            self._camera
+            and SimulatedCamera(self._camera, *self._carried, self.terrain, self._dice),
+            self._lidar and SimulatedScanner(self._lidar, *self._carried, self._dice),
+        )

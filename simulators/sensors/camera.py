@@ -55,8 +55,11 @@ class SimulatedCamera:
         self._viewer = world.viewer(spec.gsd_m, CAMERA_LAYERS)
         self._dem, self._film, self._dice = Dem(terrain, site.origin_m), Film(spec, dice), dice
 
+    def time_s(self, number: int) -> float:
+        return number / self._spec.rate_hz
+
     def shoot(self, number: int) -> tuple[CameraFrame, Exposure]:
-        world, time_s = self._world, number / self._spec.rate_hz
+        world, time_s = self._world, self.time_s(number)
         view = self._view(time_s)
         border = self._optics.border_beams @ view.axes
         border_m, aloft_m = (world.relief.meet(view.eye_m, border, up_m) for up_m in (0, TALLEST_M))

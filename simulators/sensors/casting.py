@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shared.arrays import Floats, Ints
+from shared.arrays import Bools, Floats, Ints
 from shared.columns import Columns
 from simulators.vehicles import States
 from simulators.world.solids import Body
@@ -47,58 +47,77 @@ class Moves(Columns):
         return Moves(shift_m, (turn_rad + np.pi) % (2 * np.pi) - np.pi)
 
 
+@dataclass(frozen=True, eq=False)
+class _Feet(Columns):
+    """Where in a mosaic rays meet the floor, and how far they go for each metre that they fall."""
+
+    x_m: Floats
+    y_m: Floats
+    floor_m: Floats
+    east: Floats
+    north: Floats
+
+    def places_m(self, up_m: Floats) -> tuple[Floats, Floats]:
+        return self.x_m - self.east * up_m, self.y_m - self.north * up_m
+
+
 def cast(mosaic: Mosaic, origins_m: Floats, directions: Floats, land_m: Floats) -> Hits:
     """`land_m` is about the height at which each ray meets the bare land."""
-    layers, fall = mosaic.layers, -directions[:, 2]
+    fall = -directions[:, 2]
     east, north = (directions[:, :2].T / fall).astype(np.float32)
     x_m, y_m = (origins_m[:, :2] - mosaic.low_m).T.astype(np.float32)
     eye_m, floor_m = origins_m[:, 2].astype(np.float32), land_m.astype(np.float32)
     for _ in range(_SETTLING_STEPS):
         drop_m = eye_m - floor_m
         cells = mosaic.index(x_m + east * drop_m, y_m + north * drop_m, "floor_m")
-        found_m = layers["floor_m"].take(cells)
+        found_m = mosaic.layers["floor_m"].take(cells)
         floor_m = np.where(found_m > land_m - _DEEPEST_M, found_m, floor_m)
-    nature = layers["nature"].reshape(-1, 3)
-    reflectance = nature[cells, 0] / 255 * fall
-    none = np.zeros(len(fall))
-    hits = Hits(
-        (eye_m - floor_m) / fall, reflectance, none + np.inf, *(none.copy() for _ in range(3))
+    drop_m = eye_m - floor_m
+    reflectance = mosaic.layers["nature"].take(3 * cells) / 255 * fall
+    hits = Hits(drop_m / fall, reflectance, np.full(len(fall), np.inf), *np.zeros((3, len(fall))))
+    _meet_top_layer(
+        hits, mosaic, _Feet(x_m + east * drop_m, y_m + north * drop_m, floor_m, east, north), fall
     )
-
-    # Down each ray in steps that move it about a pixel aside.
-    tallest_m = min(mosaic.highest_m - float(floor_m.min(initial=np.inf)), TALLEST_M)
-    if not tallest_m > 0:
-        return hits
-    lean = float(np.hypot(east, north).max())
-    steps = min(math.ceil(tallest_m * lean / mosaic.pixel_m) + 1, _MAX_STEPS)
-    step_m = tallest_m / steps
-    lows_m = floor_m[:, None] + np.arange(steps, dtype=np.float32)[::-1] * np.float32(step_m)
-    drops_m = (eye_m - step_m / 2)[:, None] - lows_m
-    cells = mosaic.index(
-        x_m[:, None] + east[:, None] * drops_m, y_m[:, None] + north[:, None] * drops_m, "top_m"
-    )
-    under = np.flatnonzero(layers["top_m"].take(cells) > lows_m)
-    under = under[layers["underside_m"].take(cells.take(under)) < lows_m.take(under) + step_m]
-    ray, cells = under // steps, cells.take(under)
-    height_m = np.minimum(layers["top_m"].take(cells), lows_m.take(under) + step_m)
-    range_m, porous = (eye_m[ray] - height_m) / fall[ray], nature[cells, 2] > 0
-
-    first = _firsts(ray, ~porous)
-    hits.range_m[ray[first]] = range_m[first]
-    hits.reflectance[ray[first]] = nature[cells[first], 1] / 255 * fall[ray[first]]
-    first = _firsts(ray, porous)
-    ray, cells = ray[first], cells[first]
-    hits.foliage_m[ray] = range_m[first]
-    hits.foliage_depth_m[ray] = height_m[first] - np.maximum(
-        layers["underside_m"].take(cells), floor_m[ray]
-    )
-    hits.foliage_reflectance[ray], hits.gaps[ray] = nature[cells, 1:].T / 255
     return hits
 
 
-def _firsts(ray: Ints, wanted: np.ndarray) -> Ints:
+def _meet_top_layer(hits: Hits, mosaic: Mosaic, feet: _Feet, fall: Floats) -> None:
+    """Goes down each ray that passes near something, in steps that move it about a pixel aside."""
+    lean = float(np.hypot(feet.east, feet.north).max(initial=0))
+    probes = math.ceil(TALLEST_M * lean / (2 * mosaic.ceiling_reach_m)) or 1
+    ups_m = (np.arange(probes, dtype=np.float32) + 0.5) * (TALLEST_M / probes)
+    tall_m = mosaic.ceiling_m(*feet.places_m(ups_m[:, None])).max(axis=0) - feet.floor_m
+    rays = np.flatnonzero(tall_m > 0)
+    if not len(rays):
+        return
+    tallest_m, layers = min(float(tall_m.max()), TALLEST_M), mosaic.layers
+    steps = min(math.ceil(tallest_m * lean / mosaic.pixel_m) + 1, _MAX_STEPS)
+    step_m, feet = tallest_m / steps, feet.take(rays)
+    ups_m = np.arange(steps, dtype=np.float32)[::-1, None] * step_m
+    cells, lows_m = mosaic.index(*feet.places_m(ups_m + step_m / 2), "top_m"), feet.floor_m + ups_m
+    under = np.flatnonzero(layers["top_m"].take(cells) > lows_m)
+    under = under[layers["underside_m"].take(cells.take(under)) < lows_m.take(under) + step_m]
+    ray, cells, floor_m = (
+        rays[under % len(rays)],
+        cells.take(under),
+        feet.floor_m[under % len(rays)],
+    )
+    height_m = np.minimum(layers["top_m"].take(cells), lows_m.take(under) + step_m)
+    range_m = hits.range_m[ray] - (height_m - floor_m) / fall[ray]
+    reflectance, gaps = (layers["nature"].take(3 * cells + channel) / 255 for channel in (1, 2))
+
+    first = _firsts(ray, gaps == 0)
+    hits.range_m[ray[first]] = range_m[first]
+    hits.reflectance[ray[first]] = reflectance[first] * fall[ray[first]]
+    first = _firsts(ray, gaps > 0)
+    ray, bottom_m = ray[first], np.maximum(layers["underside_m"].take(cells[first]), floor_m[first])
+    hits.foliage_m[ray], hits.foliage_depth_m[ray] = range_m[first], height_m[first] - bottom_m
+    hits.foliage_reflectance[ray], hits.gaps[ray] = reflectance[first], gaps[first]
+
+
+def _firsts(ray: Ints, wanted: Bools) -> Ints:
     rows = np.flatnonzero(wanted)
-    return rows[np.diff(ray[rows], prepend=-1) > 0]
+    return rows[np.unique(ray[rows], return_index=True)[1]]
 
 
 def cast_at_vehicles(

@@ -22,10 +22,16 @@ _HOVERING_WIDTH_M = 0.1  # gives a look that stands still an area
 
 class Looks:
     def __init__(self, pattern: Zigzag, true: Pointing, world: World) -> None:
-        self._pattern, self._true, self._world = pattern, true, world
+        self._pattern, self._world = pattern, world
         self._frame = lru_cache(maxsize=4)(true.frame)
+        self._loci = np.stack([pattern.locus(look) for look in range(pattern.looks)])
         self._start_s = 0.0
         self._noted: list[list[tuple[int, float, float]]] = [[] for _ in range(pattern.looks)]
+
+    def lines(self, time_s: float) -> tuple[Floats, Floats]:
+        """The scanner's position, and directions along the lines that its looks draw."""
+        eye_m, axes = self._frame(time_s)
+        return eye_m, self._loci.reshape(-1, 3) @ axes
 
     def note(
         self,
@@ -58,11 +64,11 @@ class Looks:
         """One record for each look, of the time since the last call."""
         exposures = []
         for look, noted in enumerate(self._noted):
-            # A line that wavers over a vehicle still sees it only once.
             vehicle, time_s, share = np.array(noted).reshape(-1, 3).T
             glimpses = Glimpses(
                 vehicle.astype(np.int64), time_s, share, np.full((len(noted), 2), np.nan)
             )
+            # A line that wavers over a vehicle still sees it only once.
             glimpses = glimpses.take(np.unique(glimpses.vehicle, return_index=True)[1])
             outline_m = self._swept_m(look, self._start_s, end_s)
             exposures.append(Exposure("lidar", "", self._start_s, end_s, outline_m, glimpses))
@@ -85,10 +91,9 @@ class Looks:
         return float((clear & self._pattern.reaches(look, directions @ axes.T)).mean())
 
     def _swept_m(self, look: int, start_s: float, end_s: float) -> Floats:
-        locus = self._pattern.locus(look)
         first_m, last_m = (
-            self._world.relief.meet(*self._true.rays(np.full(len(locus), time_s), locus))[:, :2]
-            for time_s in (start_s, end_s)
+            self._world.relief.meet(eye_m, self._loci[look] @ axes)[:, :2]
+            for eye_m, axes in map(self._frame, (start_s, end_s))
         )
         swept = shapely.Polygon(np.vstack([first_m, last_m[::-1]]))
         if not swept.is_valid:

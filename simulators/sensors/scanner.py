@@ -12,7 +12,7 @@ from shared.messages import Echoes, LidarPacket, LidarPoints, PointBatch
 from shared.timescale import SECOND_NS
 from simulators.sensors.aircraft import Aircraft
 from simulators.sensors.camera import MAX_OFF_NADIR_DEG
-from simulators.sensors.casting import Moves, cast, cast_at_vehicles
+from simulators.sensors.casting import Hits, Moves, cast, cast_at_vehicles
 from simulators.sensors.looks import Looks
 from simulators.sensors.patterns import PATTERNS, beams
 from simulators.sensors.receiver import receive
@@ -53,12 +53,10 @@ class SimulatedScanner:
         self._true, self._believed = aircraft.mounted("lidar", _LEVER_ARM_M, _BORESIGHT_DEG)
         self._response = dice.generator("scanner").uniform(*_RESPONSES)
         self._viewer = world.viewer(_PIXEL_M, LASER_LAYERS)
+        self.looks = Looks(self._pattern, self._true, world)
         self._traffic_at = lru_cache(maxsize=2)(world.traffic.at)
 
-    def looks(self) -> Looks:
-        return Looks(self._pattern, self._true, self._world)
-
-    def scan(self, start_s: float, end_s: float, looks: Looks) -> LidarPacket:
+    def scan(self, start_s: float, end_s: float) -> LidarPacket | PointBatch:
         world, fleet = self._world, self._world.traffic.fleet
         start_ns = self._aircraft.time_ns(start_s)
         rng = self._dice.generator("packet", round(1000 * start_s))
@@ -71,14 +69,17 @@ class SimulatedScanner:
         moves = Moves.between(states, self._traffic_at(end_s), end_s - start_s)
         mosaic = self._viewer.over(np.vstack([outline_m, *axles_m(states, fleet)]))
         stances = stand(states, fleet, world.relief, mosaic)
-        looks.note((start_s, end_s), states, stances, moves, mosaic)
+        self.looks.note((start_s, end_s), states, stances, moves, mosaic)
 
         rays = self._halves(origins_m, directions, rng)
         hits = cast(mosaic, *rays, np.tile(land_m[:, 2], 2))
         bodies = [world.garage.body(vehicle) for vehicle in states.vehicle.tolist()]
         progress = np.tile((time_s - start_s) / (end_s - start_s), 2)
         cast_at_vehicles(hits, rays, progress, bodies, stances, moves)
-        one, other = (hits.take(rows) for rows in np.arange(len(hits)).reshape(2, -1))
+        one, other = (
+            Hits(*columns)
+            for columns in zip(*(np.split(c, 2) for c in vars(hits).values()), strict=True)
+        )
         cloud = world.sky.cloud(land_m[:, :2], origins_m[:, :2], start_s)
         pulse, range_m, intensity, last = receive(
             (one, other), (1 - cloud) ** 2, self._spec.range_noise_m, self._response, rng
@@ -86,9 +87,10 @@ class SimulatedScanner:
         columns = time_s[pulse] - start_s, range_m, across_rad[pulse], ahead_rad[pulse], intensity
         after_s, range_m, across_rad, ahead_rad, intensity = (c.astype(np.float32) for c in columns)
         echoes = Echoes(after_s, range_m, across_rad, ahead_rad, intensity, last)
-        return LidarPacket(start_ns, echoes, self._believed.mount)
+        packet = LidarPacket(start_ns, echoes, self._believed.mount)
+        return packet if self._spec.product == "packets" else self._georeference(packet)
 
-    def georeference(self, packet: LidarPacket) -> PointBatch:
+    def _georeference(self, packet: LidarPacket) -> PointBatch:
         """By the measured poses, as the aircraft's own software would."""
         echoes = packet.echoes
         start_s = (packet.time_ns - self._aircraft.time_ns(0)) / SECOND_NS
@@ -108,14 +110,13 @@ class SimulatedScanner:
 
     def _outline_m(self, land_m: Floats, directions: Floats, time_s: float) -> Floats:
         """Points spread over what a packet's rays and the looks' lines pass, high up and low."""
-        locus = np.vstack([self._pattern.locus(look) for look in range(self._pattern.looks)])
-        origins_m, along_locus = self._true.rays(np.full(len(locus), time_s), locus)
-        xy_m = (land_m[:, :2] - origins_m[0, :2]).astype(np.float32)
+        eye_m, along_locus = self.looks.lines(time_s)
+        xy_m = (land_m[:, :2] - eye_m[:2]).astype(np.float32)
         cols, rows = np.floor(xy_m.T / _OUTLINE_CELL_M).astype(np.int32)
         some = np.unique((cols << 16) + rows, return_index=True)[1]
         if len(some):
             some = np.r_[some, cv2.convexHull(xy_m, returnPoints=False).ravel()]
-        low_m = np.vstack([land_m[some], self._world.relief.meet(origins_m, along_locus)])
+        low_m = np.vstack([land_m[some], self._world.relief.meet(eye_m, along_locus)])
         directions = np.vstack([directions[some], along_locus])
         return np.vstack([low_m, low_m + directions * TALLEST_M / directions[:, 2:]])[:, :2]
 

@@ -20,16 +20,17 @@ class Scenery:
         self._view, self._mosaic = view, mosaic
         beams = view.cell_beams()
         east, north, up = cv2.split(cv2.transform(beams, view.axes.T))
-        self._px_per_fall = tuple(way / (up * np.float32(-mosaic.pixel_m)) for way in (east, north))
-        self._eye_px = ((view.eye_m[:2] - mosaic.low_m) / mosaic.pixel_m - 0.5).tolist()
+        self._px_per_fall = np.array([east, north]) / (up * np.float32(-mosaic.pixel_m))
+        eye_px = (view.eye_m[:2] - mosaic.low_m) / mosaic.pixel_m - 0.5
+        self._eye_px = eye_px.astype(np.float32)[:, None, None]
         middle_m, lowest_m = float(border_m[:, 2].mean()), float(border_m[:, 2].min()) - _LOWEST_M
         self._floor_m = np.full(up.shape, middle_m, np.float32)
         for _ in range(_SETTLING_STEPS):
-            places = (self._places_px(self._floor_m) + 0.5) / COARSE - 0.5
+            cols, rows = (self._places_px(self._floor_m) + 0.5) / COARSE - 0.5
             found_m = cv2.remap(
                 mosaic.layers["coarse_floor_m"],
-                places,
-                None,
+                cols,
+                rows,
                 cv2.INTER_LINEAR,
                 None,
                 cv2.BORDER_REPLICATE,
@@ -41,15 +42,16 @@ class Scenery:
         """Blue, green, red and sunlight."""
         cols, rows = self._view.size_px
         image = np.empty((rows, cols, 4), np.uint8)
-        for row in range(0, len(self._ground_px) - 2, _STRIP_CELLS):
+        for row in range(0, len(self._floor_m) - 2, _STRIP_CELLS):
             strip = image[row * CELL_PX : (row + _STRIP_CELLS) * CELL_PX]
-            places = _enlarged(self._ground_px[row : row + _STRIP_CELLS + 2])[: len(strip), :cols]
-            cv2.remap(self._mosaic.layers["ground"], places, None, cv2.INTER_LINEAR, strip)
+            cells = self._ground_px[:, row : row + _STRIP_CELLS + 2]
+            places = (_enlarged(axis, strip) for axis in cells)
+            cv2.remap(self._mosaic.layers["ground"], *places, cv2.INTER_LINEAR, strip)
         return image
 
     def ground_m(self, size: tuple[int, int]) -> Floats:
         """The places in the site that the frame shows, shrunk to this size."""
-        places = cv2.resize(self._ground_px[1:-1, 1:-1], size)
+        places = np.dstack([cv2.resize(axis[1:-1, 1:-1], size) for axis in self._ground_px])
         return np.asarray((places + 0.5) * self._mosaic.pixel_m + self._mosaic.low_m)
 
     def add_top_layer(self, image: Image) -> Image:
@@ -70,29 +72,27 @@ class Scenery:
                         top * CELL_PX : (top + rows) * CELL_PX,
                         left * CELL_PX : (left + cols) * CELL_PX,
                     ]
-                    cover[area] = self._overlay(image[area], places[cells], lift_m[cells])
+                    cover[area] = self._overlay(image[area], places[:, *cells], lift_m[cells])
         return cover
 
     def _overlay(self, image: Image, places: Floats, lift_m: Floats) -> Image:
-        rows, cols = image.shape[:2]
-        places, layers = _enlarged(places)[:rows, :cols], self._mosaic.layers
+        cols, rows = (_enlarged(axis, image) for axis in places)
         # Beside a tall thing a ray at its height may find a low one, which belongs elsewhere.
-        found = cv2.remap(layers["tier"], places, None, cv2.INTER_NEAREST)
-        sought = _enlarged(tier(lift_m), cv2.INTER_NEAREST)[:rows, :cols]
-        fits = found - sought + np.uint8(_TIER_TOLERANCE_M) <= 2 * _TIER_TOLERANCE_M
-        fits &= _enlarged((lift_m > 0).view(np.uint8), cv2.INTER_NEAREST)[:rows, :cols].view(bool)
-        layer = cv2.copyTo(
-            cv2.remap(layers["top"], places, None, cv2.INTER_LINEAR), fits.view(np.uint8)
+        found = cv2.remap(self._mosaic.layers["tier"], cols, rows, cv2.INTER_NEAREST)
+        least = _enlarged(tier(lift_m - _TIER_TOLERANCE_M), image, cv2.INTER_NEAREST)
+        span = _enlarged(
+            (lift_m > 0) * np.uint8(2 * _TIER_TOLERANCE_M + 1), image, cv2.INTER_NEAREST
         )
+        layer = cv2.remap(self._mosaic.layers["top"], cols, rows, cv2.INTER_LINEAR)
+        layer = cv2.copyTo(layer, (found - least < span).view(np.uint8))
         cover = cv2.extractChannel(layer, 3)
         cv2.add(cv2.multiply(image, cv2.merge([~cover] * 4), scale=1 / 255), layer, dst=image)
         return np.asarray(cover)
 
     def _places_px(self, height_m: Floats) -> Floats:
-        """Where in the mosaic each cell's ray is at this height."""
+        """Where in the mosaic each cell's ray is at this height: (2, rows, cols)."""
         fall_m = np.float32(self._view.eye_m[2]) - height_m
-        pairs = zip(self._eye_px, self._px_per_fall, strict=True)
-        return np.asarray(cv2.merge([eye + per_fall * fall_m for eye, per_fall in pairs]))
+        return np.asarray(self._eye_px + self._px_per_fall * fall_m)
 
     def _lift_m(self) -> Floats:
         """For each cell, the height of the highest thing that appears in or beside it, or 0."""
@@ -112,7 +112,7 @@ class Scenery:
         return np.asarray(cv2.dilate(lift_m.reshape(rows, cols), None))
 
 
-def _enlarged(cells: AnyArray, interpolation: int = cv2.INTER_LINEAR) -> AnyArray:
-    """From cells to pixels, without the outermost cells."""
+def _enlarged(cells: AnyArray, image: Image, interpolation: int = cv2.INTER_LINEAR) -> AnyArray:
+    """From cells to an image's pixels, without the outermost cells."""
     pixels = cv2.resize(cells, None, fx=CELL_PX, fy=CELL_PX, interpolation=interpolation)
-    return np.asarray(pixels[CELL_PX:-CELL_PX, CELL_PX:-CELL_PX])
+    return np.asarray(pixels[CELL_PX:, CELL_PX:][: image.shape[0], : image.shape[1]])

@@ -4,6 +4,7 @@ This geometry is written apart from that of the onboard code, so that their erro
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -38,9 +39,7 @@ class Pointing:
     def rays(self, time_s: Floats, beams: Floats) -> tuple[Floats, Floats]:
         """Origins and directions (n, 3) in the site, of beams (n, 3) in the sensor's axes."""
         position_m, attitude_rad = self.track.at(time_s)
-        in_aircraft = _turn(
-            _turn(beams.T, np.radians(self.mount.boresight_deg)), self.misalignment_rad
-        )
+        in_aircraft = self._aircraft_from_sensor @ beams.T
         lever_arm_m = np.array(self.mount.lever_arm_m)[:, None]
         both = np.stack(np.broadcast_arrays(lever_arm_m, in_aircraft), axis=1)
         north, east, down = _turn(both, attitude_rad)
@@ -52,6 +51,10 @@ class Pointing:
         """The sensor's position, and its axes in the site as rows."""
         origins_m, axes = self.rays(np.full(3, time_s), np.eye(3))
         return origins_m[0], axes
+
+    @cached_property
+    def _aircraft_from_sensor(self) -> Floats:
+        return _turn(_turn(np.eye(3), np.radians(self.mount.boresight_deg)), self.misalignment_rad)
 
 
 def _turn(vectors: Floats, attitude_rad: Floats | tuple[float, float, float]) -> Floats:

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 from shared.arrays import AnyArray, Floats
 
 _TABLE_PX = 1024
+_MARGIN_PX = _TABLE_PX // 2  # so that the table repeats with its margins too
 _GRAIN_PX = 3.0  # the finest detail in the table, coarse enough to interpolate linearly
 _OCTAVES = 3
 
@@ -36,7 +37,7 @@ class Dice:
     def noise(self, purpose: str, grain_m: float, xy_m: Floats) -> Floats:
         """Smooth standard normal noise at points (..., 2), with no detail under `grain_m`."""
         matrix = self._table_from_world(purpose, grain_m)
-        cols, rows = matrix[:, :2] @ xy_m.reshape(-1, 2).T + matrix[:, 2:]
+        cols, rows = matrix[:, :2] @ xy_m.reshape(-1, 2).T + matrix[:, 2:] + _MARGIN_PX
         values = map_coordinates(self._table, (rows, cols), order=1, mode="grid-wrap")
         return np.asarray(values.reshape(xy_m.shape[:-1]))
 
@@ -45,7 +46,9 @@ class Dice:
     ) -> Floats:
         """The same noise on a square grid whose first pixel lies at `first_m`."""
         matrix = self._table_from_world(purpose, grain_m)
-        start = (matrix @ (*first_m, 1)) % _TABLE_PX
+        # With its middle in the table proper, a grid seldom leaves the margin for the slow path.
+        half = matrix[:, :2].sum(axis=1) * pixel_m * side_px / 2
+        start = (matrix @ (*first_m, 1) + half) % _TABLE_PX - half + _MARGIN_PX
         return np.asarray(
             cv2.warpAffine(
                 self._table,
@@ -67,7 +70,7 @@ class Dice:
 
     @cached_property
     def _table(self) -> Floats:
-        """Periodic noise with equal power in each of a few octaves."""
+        """Periodic noise with equal power in each of a few octaves, and a margin."""
         white = self.generator("table").standard_normal((_TABLE_PX, _TABLE_PX), np.float32)
         total = np.zeros_like(white)
         for octave in range(_OCTAVES):
@@ -75,7 +78,7 @@ class Dice:
             pad = math.ceil(4 * sd_px)
             smooth = cv2.GaussianBlur(np.pad(white, pad, "wrap"), (0, 0), sd_px)
             total += sd_px * smooth[pad:-pad, pad:-pad]
-        return total / total.std()
+        return np.pad(total / total.std(), _MARGIN_PX, "wrap")
 
 
 def exceeded_by(share: float) -> float:

@@ -20,6 +20,7 @@ Tile = dict[str, AnyArray]
 # "tier": see `tier`.
 CAMERA_LAYERS = ("ground", "top", "tier", "coarse_floor_m", "coarse_lift_m")
 LASER_LAYERS = ("floor_m", "top_m", "underside_m", "nature", "coarse_floor_m", "coarse_lift_m")
+_CEILING_PX = 8
 _MARGIN_M = 3.0
 _KEPT_VIEWS = 1.5  # tiles are kept for this many times the largest view
 
@@ -76,24 +77,38 @@ class Tiles:
 @dataclass(frozen=True, eq=False)
 class Mosaic:
     low_m: Floats  # the south-west corner
+    width_m: float
     pixel_m: float
     layers: Tile
 
     @cached_property
-    def highest_m(self) -> float:
-        return float(self.layers["top_m"].max())
+    def _ceilings_m(self) -> Floats:
+        top_m, side = self.layers["top_m"], _CEILING_PX
+        rows_m = top_m.reshape(-1, side, top_m.shape[1]).max(axis=1)
+        return np.asarray(cv2.dilate(rows_m.reshape(len(rows_m), -1, side).max(axis=2), None))
+
+    @property
+    def ceiling_reach_m(self) -> float:
+        return _CEILING_PX * self.pixel_m
+
+    def ceiling_m(self, x_m: AnyArray, y_m: AnyArray) -> Floats:
+        """No lower than anything within `ceiling_reach_m` of places counted from `low_m`."""
+        return self._ceilings_m.take(self._cells(x_m, y_m, self._ceilings_m))
 
     def index(self, x_m: AnyArray, y_m: AnyArray, layer: str) -> Ints:
         """Into a flattened layer, for places counted from `low_m`."""
-        rows, cols = self.layers[layer].shape[:2]
-        per_m = 1 / (self.pixel_m * (COARSE if layer.startswith("coarse") else 1))
-        col = np.clip(x_m * per_m, 0, cols - 1).astype(np.int32)
-        return np.asarray(np.clip(y_m * per_m, 0, rows - 1).astype(np.int32) * cols + col)
+        return self._cells(x_m, y_m, self.layers[layer])
 
     def at(self, xy_m: Floats, layer: str) -> AnyArray:
         """A height layer's values at places in the site."""
         x_m, y_m = np.moveaxis(xy_m - self.low_m, -1, 0)
         return np.asarray(self.layers[layer].take(self.index(x_m, y_m, layer)))
+
+    def _cells(self, x_m: AnyArray, y_m: AnyArray, grid: AnyArray) -> Ints:
+        rows, cols = grid.shape[:2]
+        per_m = cols / self.width_m
+        col = (x_m * per_m).clip(0, cols - 1).astype(np.int32)
+        return np.asarray((y_m * per_m).clip(0, rows - 1).astype(np.int32) * cols + col)
 
 
 class Viewer:
@@ -104,9 +119,10 @@ class Viewer:
         tiles.layers.update(layers)
         self._places: set[tuple[int, int]] = set()
         self._mosaic: Mosaic | None = None
+        self._memory: dict[str, AnyArray] = {}  # fresh memory costs more than the copying does
 
     def over(self, xy_m: Floats) -> Mosaic:
-        """A mosaic that covers the convex hull of these points."""
+        """A mosaic that covers the convex hull of these points. It holds until the next call."""
         side_m = TILE_PX * self._tiles.pixel_m
         area = shapely.linestrings(xy_m).convex_hull.buffer(_MARGIN_M, quad_segs=1)
         first, last = (np.reshape(area.bounds, (2, 2)) // side_m).astype(int)
@@ -115,23 +131,26 @@ class Viewer:
         seen = shapely.intersects(area, boxes)
         places = list(zip(cols[seen].tolist(), rows[seen].tolist(), strict=True))
         if self._mosaic is None or not self._places.issuperset(places):
-            self._mosaic = None  # frees it before the next is made
-            tiles = self._tiles.get(places)
-            layers = {
-                name: _join([tile[name] for tile in tiles], places - first, last - first + 1)
-                for name in self._layers
-            }
-            self._places, self._mosaic = (
-                set(places),
-                Mosaic(first * side_m, self._tiles.pixel_m, layers),
+            tiles = dict(zip(places, self._tiles.get(places), strict=True))
+            grid = [
+                [tiles.get((col, row)) for col in range(first[0], last[0] + 1)]
+                for row in range(first[1], last[1] + 1)
+            ]
+            layers = {name: self._join(grid, name, tiles[places[0]][name]) for name in self._layers}
+            self._mosaic = Mosaic(
+                first * side_m, len(grid[0]) * side_m, self._tiles.pixel_m, layers
             )
+            self._places = set(places)
         return self._mosaic
 
-
-def _join(parts: list[AnyArray], places: Ints, count: Ints) -> AnyArray:
-    side, _, *channels = parts[0].shape
-    nothing = NOTHING_M if parts[0].dtype == np.float32 else 0
-    whole = np.full((count[1] * side, count[0] * side, *channels), nothing, parts[0].dtype)
-    for (left, bottom), part in zip((places * side).tolist(), parts, strict=True):
-        whole[bottom : bottom + side, left : left + side] = part
-    return whole
+    def _join(self, grid: list[list[Tile | None]], name: str, example: AnyArray) -> AnyArray:
+        side, _, *channels = example.shape
+        size = len(grid) * len(grid[0]) * example.size
+        if len(self._memory.get(name, ())) < size:
+            self._memory[name] = np.empty(size, example.dtype)
+        whole = self._memory[name][:size].reshape(len(grid), side, len(grid[0]), side, *channels)
+        nothing = NOTHING_M if example.dtype == np.float32 else 0
+        for row, tiles in enumerate(grid):
+            for col, tile in enumerate(tiles):
+                whole[row, :, col] = tile[name] if tile else nothing
+        return whole.reshape(len(grid) * side, -1, *channels)

@@ -72,7 +72,7 @@ def test_a_crowded_landscape_leaves_headroom_over_the_lanes():
     over = mosaic.at(lanes_m, "top_m") > 0
     assert over.any()
     assert mosaic.at(lanes_m, "underside_m")[over].min() > MEAN_HEIGHT_M + 4.3
-    assert MEAN_HEIGHT_M + 15 < mosaic.highest_m < MEAN_HEIGHT_M + TALLEST_M
+    assert MEAN_HEIGHT_M + 15 < mosaic.layers["top_m"].max() < MEAN_HEIGHT_M + TALLEST_M
 
 
 @pytest.mark.parametrize("kind", VEHICLE_CLASSES)
