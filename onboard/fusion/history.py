@@ -72,7 +72,7 @@ class History:
             return Flow.along(self.track.id, self.xy_m, time_s)
         return Flow.joined(
             [
-                Flow.around(self.track.id, step.xy_m, self._facing(step), self.speed(step)[0])
+                Flow.around(self.track.id, step.xy_m, self._facing(step), np.hypot(*step.state[2:]))
                 for step in self.steps
                 if step.row is not None
             ]
@@ -159,7 +159,7 @@ def review(track: Track) -> History:
     if scanned.any() and ahead[1] > SURE_SPEED_SD_MPS:
         speed_mps = abs(float(steps[-1].state[2:] @ axis))
         sd_mps = float(np.sqrt(axis @ steps[-1].covariance[2:, 2:] @ axis))
-        moved = moved or speed_mps > MOVING_SDS * sd_mps + SPURT_MPS
+        moved |= sd_mps**2 < _UNMEASURED_VAR and speed_mps > MOVING_SDS * sd_mps + SPURT_MPS
         ahead = min(ahead, (speed_mps, sd_mps), key=lambda estimate: estimate[1])
     standing = not moved and ahead[1] ** 2 < _UNMEASURED_VAR
     drift_mps = np.hypot(ahead[0], aside[0]) if standing and not scanned.any() else 0.0
