@@ -11,6 +11,7 @@ from shared.columns import Columns
 from simulators.exposure import Exposure
 
 _SAME_TIME_S = 0.05
+_SAME_PLACE_M = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +52,16 @@ def looks_of(exposures: Sequence[Exposure]) -> Looks:
 
 
 def _travels_m(scans: Looks) -> Floats:
-    """By the nearest of the scans that follow or precede each, which is of the same look."""
+    """By the scan of the same look before or after each, which has a border in common with it."""
     centres_m = shapely.get_coordinates(shapely.centroid(scans.outline))
+    borders = shapely.boundary(scans.outline)
     middles_s, travels_m = (scans.start_s + scans.end_s) / 2, np.zeros((len(scans), 2))
     for index, (start_s, end_s) in enumerate(zip(scans.start_s, scans.end_s, strict=True)):
         gap_s = np.minimum(np.abs(scans.start_s - end_s), np.abs(scans.end_s - start_s))
         others = np.flatnonzero((gap_s < _SAME_TIME_S) & (middles_s != middles_s[index]))
         if len(others):
-            other = others[np.linalg.norm(centres_m[others] - centres_m[index], axis=1).argmin()]
+            shared = borders[others] & borders[index].buffer(_SAME_PLACE_M, quad_segs=1)
+            other = others[shapely.length(shared).argmax()]
             velocity = (centres_m[other] - centres_m[index]) / (middles_s[other] - middles_s[index])
             travels_m[index] = velocity * (end_s - start_s)
     return travels_m

@@ -41,7 +41,7 @@ class Truth:
 
 
 def truth_path(recording: Path) -> Path:
-    return recording.with_suffix(".truth.json")
+    return recording.with_name(recording.name.removesuffix(".mcap") + ".truth.json")
 
 
 def write_truth(truth: Truth, path: Path) -> None:

@@ -36,6 +36,18 @@ def test_each_place_is_observed_when_the_scan_line_passes_it():
     assert looks.time_at(np.array([0, 2, 9]), xy_m) == approx(xy_m[:, 0] / avenue.SCAN_MPS)
 
 
+def test_two_looks_of_a_conical_scan_are_not_mistaken_for_each_other():
+    def arc(x_m, bulge_m):
+        return [(x_m, -60), (x_m + bulge_m, 0), (x_m, 60)]
+
+    scans = [
+        replace(scan, outline_m=np.array(arc(50 * k, bulge) + arc(50 * k + 50, bulge)[::-1]))
+        for k, scan in enumerate(truth(("lidar",)).exposures)
+        for bulge in (60, -60)
+    ]
+    assert looks_of(scans).travel_m == approx(np.tile((50, 0), (20, 1)))
+
+
 def test_road_found_in_flight_is_scored_by_where_it_lies():
     answer = perfect(truth())
     line_m = np.array([(500, 3.0), (0, 3.0)]) + ORIGIN_M
