@@ -10,6 +10,7 @@ from shared.arrays import Floats
 
 _TURNS_RAD = np.radians(np.arange(-90, 90, 1.0))
 _NORMALS = np.array([-np.sin(_TURNS_RAD), np.cos(_TURNS_RAD)])
+_CAR_WIDTH_M = 1.85
 _SQUAT_M = 3.0  # a body no larger than this has no clear long side
 _SQUAT_RATE = 0.3  # the stretch rate from which a scan makes oncoming cars squat
 _LONG_M = 10.0  # a degree is more than the width of a longer body can bear
@@ -29,7 +30,9 @@ def find_axis(
     hull_m = cv2.convexHull(body_m.astype(np.float32)).reshape(-1, 2) @ frame.T
     widths_m = np.ptp(hull_m @ _NORMALS, axis=0)
     best = int(widths_m.argmin())
-    if road is not None and widths_m[len(widths_m) // 2] < widths_m[best] + spacing_m / 2:
+    # Scan lines that run nearly along a car make it look narrowest along them.
+    on_road_m = max(widths_m[best] + spacing_m / 2, _CAR_WIDTH_M)
+    if road is not None and widths_m[len(widths_m) // 2] < on_road_m:
         return road
     length_m = widths_m.max()
     if length_m < _SQUAT_M + spacing_m * ragged:

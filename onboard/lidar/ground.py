@@ -10,8 +10,8 @@ import cv2
 import numpy as np
 
 from onboard.lidar.look import Look
-from onboard.lidar.morphology import box_sum, dilate, erode, label, square
-from shared.arrays import Bools, Floats
+from onboard.lidar.morphology import box_sum, diamond, dilate, erode, label, square
+from shared.arrays import Bools, Floats, Image
 
 MAX_VEHICLE_HEIGHT_M = 4.6  # what is higher hangs over the road
 # Range noise, kerbs and the grade across a square stay below this.
@@ -79,7 +79,8 @@ def _dispersion(counts: Floats) -> float:
 
 def _floor(lowest_m: Floats) -> Floats:
     lowest_m = np.where(lowest_m < _NONE_M, lowest_m, erode(lowest_m, square(3)))
-    narrow_m, wide_m = (_opening(lowest_m, size) for size in (_NARROW_WINDOW_M, _WIDE_WINDOW_M))
+    narrow_m = _opening(lowest_m, diamond(_NARROW_WINDOW_M))
+    wide_m = _opening(lowest_m, square(_WIDE_WINDOW_M))
     # Vehicles with no ground seen between them outlast the narrow window, as an island with walls.
     # The top of an embankment is joined to lower ground by slopes, and a deck is too high.
     excess_m = narrow_m - wide_m
@@ -94,10 +95,10 @@ def _floor(lowest_m: Floats) -> Floats:
     return np.asarray(cv2.medianBlur(narrow_m, 3))  # fills the pit of a stray low return
 
 
-def _opening(lowest_m: Floats, size: int) -> Floats:
-    eroded_m = erode(lowest_m, square(size))
+def _opening(lowest_m: Floats, window: Image) -> Floats:
+    eroded_m = erode(lowest_m, window)
     eroded_m[lowest_m == _NONE_M] = -_NONE_M
-    opened_m = dilate(eroded_m, square(size))
+    opened_m = dilate(eroded_m, window)
     return np.where(lowest_m < _NONE_M, opened_m, erode(_unknown_high(opened_m), square(3)))
 
 

@@ -33,7 +33,9 @@ def joined(
     wholes = dict(enumerate(outlines))
     whole_of = list(wholes)
     towed: set[int] = set()
-    for gap_m, *pair in _pairs_in_line(outlines):
+    pairs = _pairs_in_line(outlines)
+    # A cab is known for one only once its trailer is whole, so every pair is tried twice.
+    for gap_m, *pair in pairs + pairs:
         first, second = sorted((whole_of[i] for i in pair), key=lambda i: -wholes[i].length_m)
         body, part = wholes[first], wholes[second]
         if first == second or part.width_m < body.width_m / 2:
@@ -79,7 +81,7 @@ def _broken(body: Outline, part: Outline, gap_m: float) -> bool:
 
 
 def _hidden(body: Outline, part: Outline, gap_m: float, look: Look, ground: Ground) -> bool:
-    """No ground shows between them, and the gap is too long for a shadow."""
+    """Nothing shows between them, and the gap is too long for a shadow."""
     if body.height_m > _CAB_HEIGHT_M and part.height_m > _CAB_HEIGHT_M:
         likely = body.cut and part.cut
     else:
@@ -93,6 +95,8 @@ def _hidden(body: Outline, part: Outline, gap_m: float, look: Look, ground: Grou
     reach_m = max(gap_m, 0) / 2 + _COUPLING_M
     near = look.near(middle_m - reach_m, middle_m + reach_m)
     level = ~(look.z_m[near] > sample(ground.level_m, body.centre_m) + _CAB_HEIGHT_M)
-    away_m = look.xy_m(near[ground.bare[near] & level]) - middle_m
-    between = np.abs(away_m @ ahead) < (gap_m + _COUPLING_M) / 2
+    near = near[level & look.cloud.last[near]]
+    away_m = look.xy_m(near) - middle_m
+    margin_m = np.where(ground.bare[near], _COUPLING_M, -_COUPLING_M) / 2
+    between = np.abs(away_m @ ahead) < gap_m / 2 + margin_m
     return not (between & (np.abs(away_m @ (-ahead[1], ahead[0])) < body.width_m / 3)).any()

@@ -49,6 +49,7 @@ class Look:
         )
         counts = np.zeros((rows, cols), int)
         counts[row, col] = np.diff(np.r_[first, len(cloud)])
+        self.cells = counts > 0  # raster of those that have points
         self._starts = np.r_[0, np.cumsum(counts)].tolist()
         lasts = np.add.reduceat(cloud.last, first, dtype=int)
         self.density_m2 = (

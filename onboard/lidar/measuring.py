@@ -20,6 +20,7 @@ _ROOF_SHARE = 0.75  # of the height
 _BODY_WIDTH_M = 2.0  # round the middle of the roof, however narrow that is
 _MAX_TILT = 0.45  # of the beam, as run over drop: 24 degrees
 _FULL_WIDTH_M = 1.35  # returns this far apart reach both sides, so a void beside them is shadow
+_WALL_OFFSET_M = 0.6
 _CORNER_SHARE = 0.1  # of a side, which is rounded off
 _FLANK_M = 0.25  # returns this near to a side may be from the side, not from the top
 _UNDERSIDE_M = 0.35  # a slanting beam meets the ground this far under a body
@@ -170,8 +171,10 @@ def _sides(
     """The middle between them, the width and its deviation, and whether one is out of sight."""
     body_m = np.hstack([sight.hits_m, sight.voids_m]) if dark else sight.hits_m
     (back_m, far_m), (right_m, left_m) = _span(body_m[0]), _span(sight.hits_m[1])
-    # A void beside a line of high returns is the shadow of a wall.
     by_void = math.isnan(top_m) or (left_m - right_m < _FULL_WIDTH_M and top_m < TALL_M)
+    if by_void and piece.dark and len(piece.hits) > 0.7 * (far_m - back_m) / sight.spacing_m + 3:
+        # A void on one side of an unbroken line of returns is the shadow of a wall.
+        by_void = abs(sight.hits_m[1].mean() - sight.voids_m[1].mean()) < _WALL_OFFSET_M
     shadow_m = 0.0 if dark and by_void else _shadow_m(top_m)
     size_m = far_m - back_m + sight.spacing_m
     left, right = sight.edges(1, (back_m + far_m) / 2, size_m, shadow_m, by_void)

@@ -19,6 +19,12 @@ def disc(size: int) -> Image:
     return (np.hypot(offsets, offsets[:, None]) <= size / 2 - 0.1).astype(np.uint8)
 
 
+@cache
+def diamond(size: int) -> Image:
+    offsets = np.abs(np.arange(size) - size // 2)
+    return (offsets + offsets[:, None] <= size // 2).astype(np.uint8)
+
+
 def _apply(operation: int, raster: AnyArray, kernel: Image) -> AnyArray:
     if raster.dtype == bool:
         return np.asarray(cv2.morphologyEx(raster.view(np.uint8), operation, kernel)).view(bool)

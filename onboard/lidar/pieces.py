@@ -16,6 +16,7 @@ _MIN_HOLE_M2 = 2.0
 _MIN_TOP_M = 0.9
 _MAX_CAR_WIDTH_M, _MAX_LORRY_WIDTH_M = 2.2, 2.8
 _MAX_CAR_LENGTH_M = 6.0  # a longer piece is a stretched car or a row of them
+_MIN_BODY_M, _MAX_ABREAST_M = 1.7, 11.0  # wide
 _VOID_HEIGHT_M = 1.2  # what a dark body counts as
 _SMOOTHING_M = 0.3
 _ROOF_LEVELS_M = (0.5, 0.65, 0.8, 0.9, 1.0, 1.1, 1.2, 1.35, 1.6, 2.0, 2.6)
@@ -56,7 +57,7 @@ def find_pieces(relief: Relief, ground: Ground) -> list[Piece]:
             np.count_nonzero(void & mask) < _MIN_HOLE_M2 * relief.per_m**2
         ):
             continue
-        for part in _Splitter(height_m, void, relief).split(mask):
+        for part in _Splitter(height_m, relief.hit[crop], void, relief).split(mask):
             pixels = cv2.findNonZero(part.view(np.uint8)).reshape(-1, 2)
             xy_m = (pixels + np.array([col - 1.5, row - 1.5])) / relief.per_m
             shapes.append((xy_m, void[part], len(pixels) / relief.per_m**2))
@@ -74,6 +75,7 @@ class _Splitter:
     """Parts neighbours between which no ground was seen, within one crop of the relief."""
 
     height_m: Floats
+    hit: Bools
     void: Bools
     relief: Relief
 
@@ -93,6 +95,8 @@ class _Splitter:
         too_wide = self._too_wide(mask) if too_wide is None else too_wide
         if not too_wide and (self._tall(mask) or self._size_m(mask)[1] < _MAX_CAR_LENGTH_M):
             return [mask]
+        if too_wide and self._tall(mask) and (halves := self._abreast(mask)):
+            return [piece for half in halves for piece in self._by_roofs(half)]
         filled_m = np.where(self.void, np.maximum(self.height_m, _VOID_HEIGHT_M), self.height_m)
         surface_m = cv2.GaussianBlur(filled_m * mask, (0, 0), _SMOOTHING_M * self.relief.per_m)
         top_m = surface_m.max()
@@ -110,6 +114,25 @@ class _Splitter:
                 basins = watershed(-surface_m, roofs * distinct[roofs], mask=mask)
                 return [piece for part in self._parts(basins) for piece in self._by_roofs(part)]
         return self._trimmed(mask) if too_wide else [mask]
+
+    def _abreast(self, mask: Bools) -> list[Bools]:
+        """Two lorries side by side: between them the returns are lower, from a wall, or none."""
+        pixels = cv2.findNonZero(mask.view(np.uint8)).reshape(-1, 2)
+        _, sides, angle_deg = cv2.minAreaRect(pixels)
+        if not 2 * _MIN_BODY_M < min(sides) / self.relief.per_m < _MAX_ABREAST_M:
+            return []
+        angle = np.radians(angle_deg + 90 * (sides[0] > sides[1]))
+        across = pixels @ (np.cos(angle), np.sin(angle))
+        strip = (across - across.min()).astype(int)
+        roof = self.hit[mask] & (self.height_m[mask] > TALL_M)
+        filled = np.bincount(strip, roof * self.height_m[mask]) / np.maximum(np.bincount(strip), 1)
+        body = int(_MIN_BODY_M * self.relief.per_m)
+        cut = body + int(filled[body:-body].argmin())
+        if filled[cut] > min(filled[:cut].mean(), filled[cut:].mean()) / 2:
+            return []
+        halves = np.zeros((2, *mask.shape), bool)
+        halves[0][mask], halves[1][mask] = strip < cut, strip > cut
+        return [part for half in halves for part in self._parts(label(opening(half, square(3)))[1])]
 
     def _trimmed(self, mask: Bools) -> list[Bools]:
         """The piece without what clings to it: a thick barrier, a gap in the scan, a low bush."""

@@ -17,7 +17,8 @@ from shared.roads.network import MAP_ERROR_M, reach_m, stated_width_m
 HEADROOM_M = 2.5
 _STATION_M = 2.0
 _SECTION_STATIONS = 64  # that share one profile: surfacing and scan angle change along a road
-_MAX_GRADE = 0.12  # at which a road is taken to be able to climb towards what lies over it
+_STEP_M = 0.7  # between stations: more than the steepest street climbs
+_UNSEEN_GRADE = 0.06  # at which a hidden road may climb towards what lies over it
 _BAND_M = 7  # sought where the file gives no width, or a greater one
 _SMOOTH_M = 0.02  # differences in roughness below this mean nothing
 # What speaks against a band, beside its roughness and uneven intensity. Asphalt is dark, but
@@ -69,10 +70,13 @@ def mark_roofed(roofed: Bools, section: Section, ground: Ground) -> Bools:
     across_m = np.sort(sample(ground.level_m, section.profiles_m(section.band_m // 2)))
     level_m = np.fmin(across_m[:, across_m.shape[1] // 2], np.inf)
     known = level_m < np.inf
-    # A street steeper than the grade gets there with no step.
-    if np.abs(np.diff(level_m[known])).max(initial=0) < HEADROOM_M / 2:
+    rises_m = np.abs(np.diff(np.where(known, level_m, np.nan)))
+    if not np.abs(np.diff(level_m[known])).max(initial=0) > _STEP_M:
         return np.zeros(len(level_m), bool)
-    climb_m = _MAX_GRADE * _STATION_M * np.arange(len(level_m))
+    # A road climbs as steeply as the ground shows, but it takes no step.
+    unseen_m = _UNSEEN_GRADE * _STATION_M
+    rises_m = np.where(rises_m < _STEP_M, np.fmax(rises_m, unseen_m), unseen_m)
+    climb_m = np.concatenate([[0], np.cumsum(np.where(known[1:] & known[:-1], rises_m, _STEP_M))])
     road_m = np.minimum(
         np.minimum.accumulate(level_m - climb_m) + climb_m,
         np.minimum.accumulate((level_m + climb_m)[::-1])[::-1] - climb_m,

@@ -14,7 +14,7 @@ from shared.arrays import Bools, Floats
 _BLOCK_M = 48  # over which the tilt counts as one
 _REACH_M = 12  # of a shadow, at most
 _CASTER_M = 4.2  # what is lower may be a dark lorry, which must not be taken for its own shadow
-_MAX_POINTS = 60
+_MAX_POINTS = 100
 _MIN_POINTS = 8
 _STEP = 0.08
 _GRID = np.mgrid[-8:9, -8:9].reshape(2, -1).T

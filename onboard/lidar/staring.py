@@ -10,7 +10,8 @@ from onboard.lidar.visits import Visits
 from shared.arrays import Floats
 
 # An exposure is the shortest of these that is dense enough. Most heads turn in 0.1 s.
-_EXPOSURES_S = (0.1, 0.2, 0.3, 0.5)
+# A longer one would smear a moving car into the ground that it uncovers.
+_EXPOSURES_S = (0.1, 0.2, 0.3)
 _LONG_VISIT_S = 0.35
 # Where one scan line crosses a cell, however slowly, position explains nearly all of the time.
 _MIN_EXPLAINED = 0.5

@@ -35,8 +35,13 @@ class Survey:
     def __init__(self, look: Look, roads: RoadNetwork | None) -> None:
         self.look = look
         self._ground = ground = find_ground(look)
-        self._pavement = Pavement(look, ground, roads)
         relief = find_relief(look, ground)
+        self.too_sparse = relief is None
+        self.finds: list[Find] = []
+        self._seen = np.zeros(look.shape, bool)
+        if relief is None:
+            return
+        self._pavement = Pavement(look, ground, roads)
         pieces = find_pieces(relief, ground)
         self._gauge = Gauge(look, ground, pieces)
         outlines = [outline for outline in map(self._measure, pieces) if outline]

@@ -24,6 +24,7 @@ from shared.settings import LidarSettings
 
 _ROUND_S = 1.0
 _TILE_M = 200  # of untimed points
+_SPARSE_SHARE = 0.1  # a swath always has sparse fringes
 _MIN_CELLS = 4  # a smaller look cannot hold a vehicle and the ground round it
 
 
@@ -42,6 +43,7 @@ class Sweeper:
         self._completed_s = 0.0
         self._arrived: list[Cloud] = []  # later than the last round
         self._pool: list[Cloud] = []
+        self._cells = self._sparse_cells = 0
         self._tile_row = -math.inf
         self._tile_cols: list[int] = []  # that have come in this row
 
@@ -67,6 +69,15 @@ class Sweeper:
         sweeps += self._sweep_pool(math.inf)
         self._tile_row = -math.inf
         return sweeps
+
+    def warnings(self) -> list[str]:
+        """What the operator should know about the flight so far."""
+        if self._sparse_cells <= _SPARSE_SHARE * self._cells:
+            return []
+        return [
+            f"{self._sparse_cells / self._cells:.0%} of the scanned ground has too few LiDAR points "
+            "in one look to show a car, and counts as unseen; 2 to the square metre are needed"
+        ]
 
     def _take_in(self, batch: PointBatch, now_s: float) -> None:
         rows = self._corridor.select(batch.points)
@@ -163,6 +174,8 @@ class Sweeper:
             share = Share(survey, visits.cell[members], ready[members], from_front[members])
             visits.swept[members] = swept[members] | share.visits
             visits.cloud.claimed[points[share.claims]] = True
+            self._cells += int(share.visits.sum())
+            self._sparse_cells += int(share.visits.sum()) * survey.too_sparse
             if share.visits.any():
                 times_s = (visits.start_s + visits.end_s)[members][share.visits] / 2
                 yield self._report(survey, share, times_s)
