@@ -80,8 +80,8 @@ class Mission:
                 frame += 1
 
     def _sensors(self) -> tuple[SimulatedCamera | None, SimulatedScanner | None]:
+        camera, lidar, dice = self._camera, self._lidar, self._dice
         return (
-            self._camera
-            and SimulatedCamera(self._camera, *self._carried, self.terrain, self._dice),
-            self._lidar and SimulatedScanner(self._lidar, *self._carried, self._dice),
+            SimulatedCamera(camera, *self._carried, self.terrain, dice) if camera else None,
+            SimulatedScanner(lidar, *self._carried, dice) if lidar else None,
         )

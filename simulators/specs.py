@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from shared.settings import FilePath
 
+SHORTEST_BLOCKAGE_M = 3.0  # a shorter one would vanish in its own ragged edge
 # A drone is lower and slower than the default aircraft, and its inertial unit is cheaper.
 _DRONE = {
     "speed_mps": 12.0,
@@ -78,8 +79,8 @@ class Blockage(_Section):
 
     @model_validator(mode="after")
     def _has_a_length(self) -> Self:
-        if self.to_m <= self.from_m:
-            raise ValueError("to_m must be greater than from_m")
+        if self.to_m < self.from_m + SHORTEST_BLOCKAGE_M:
+            raise ValueError(f"to_m must be at least {SHORTEST_BLOCKAGE_M:g} m past from_m")
         return self
 
 

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from shared.arrays import Floats
+from shared.arrays import Bools, Floats
 from shared.rig import Lens, Mount, Terrain
 from simulators.sensors.track import Pointing
 from simulators.specs import Camera
@@ -84,7 +84,7 @@ class RawView:
         """Where points (..., 3) appear in the frame as it is sent."""
         return self.optics.pixels(self._beams_to(points_m))
 
-    def shows(self, points_m: Floats) -> np.ndarray:
+    def shows(self, points_m: Floats) -> Bools:
         pixels = self.optics.pixels(self._beams_to(points_m)) + 0.5
         return np.asarray(((pixels > 0) & (pixels < self.optics.size_px)).all(axis=-1))
 

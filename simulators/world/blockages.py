@@ -9,7 +9,7 @@ from shapely.ops import substring
 
 from shared.arrays import Floats
 from shared.errors import InputError
-from simulators.specs import Blockage
+from simulators.specs import SHORTEST_BLOCKAGE_M, Blockage
 from simulators.world.canvas import Canvas, Colour, flat, paint
 from simulators.world.dice import Dice
 
@@ -31,10 +31,11 @@ class Blocked:
 
 def block(blockage: Blockage, route_m: Floats, dice: Dice) -> Blocked:
     route = shapely.LineString(route_m)
-    if blockage.from_m >= route.length:
+    last_m = route.length - SHORTEST_BLOCKAGE_M
+    if blockage.from_m > last_m:
         raise InputError(
-            f"landscape.blocked: from_m = {blockage.from_m:g} is beyond the route's end; "
-            f"give less than {route.length:.0f}"
+            f"landscape.blocked: from_m = {blockage.from_m:g} is at or past the route's end; "
+            f"give less than {last_m:.0f}"
         )
     stretch = substring(route, blockage.from_m, blockage.to_m)
     shape = stretch.buffer(_HALF_WIDTH_M[blockage.kind], cap_style="flat")

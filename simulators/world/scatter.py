@@ -22,7 +22,7 @@ _TREE_SPACING_M = 5.5
 _LONE_TREE_CHANCE, _HEDGEROW_CHANCE, _SHRUB_CHANCE = 0.003, 0.75, 0.08
 _THICKET_OUT_M = 14.0  # from a road
 # For each kilometre of one direction of a street.
-_DECOYS_KM, _HOUSES_KM, _GANTRIES_KM = 12.0, {"motorway": 1.5, "road": 9.0, "path": 1.0}, 0.7
+_DECOYS_KM, _HOUSES_KM, _GANTRIES_KM = 12.0, {"motorway": 1.5, "road": 9.0, "path": 1.0}, 0.4
 _FARMS_PER_CELL = 0.2
 _SETBACK_M = 50.0  # the furthest that anything placed by a road stands from it
 

@@ -22,7 +22,8 @@ CAMERA_LAYERS = ("ground", "top", "tier", "coarse_floor_m", "coarse_lift_m")
 LASER_LAYERS = ("floor_m", "top_m", "underside_m", "nature", "coarse_floor_m", "coarse_lift_m")
 _CEILING_PX = 8
 _MARGIN_M = 3.0
-_KEPT_VIEWS = 1.5  # tiles are kept for this many times the largest view
+_KEPT_VIEWS = 1.2  # tiles are kept for this many times the largest view
+_SPARE_TILES = 40  # for a second sensor, whose view may lie elsewhere
 
 
 def tier(height_m: Floats) -> Image:
@@ -63,7 +64,7 @@ class Tiles:
         self._room = 0
 
     def get(self, places: list[tuple[int, int]]) -> list[Tile]:
-        self._room = max(self._room, int(_KEPT_VIEWS * len(places)) + 20)
+        self._room = max(self._room, int(_KEPT_VIEWS * len(places)) + _SPARE_TILES)
         for place in places:
             if place not in self._kept or self.layers - self._kept[place].keys():
                 tile = self._build(*place, self.pixel_m)

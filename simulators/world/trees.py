@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from shared.arrays import Floats
+from shared.arrays import Bools, Floats
 from shared.columns import Columns
 from simulators.world.canvas import Canvas
 from simulators.world.relief import Relief
@@ -46,7 +46,7 @@ def plant(canvas: Canvas, groups: list[Trees], relief: Relief) -> None:
         _raise_crowns(canvas, trees, relief.height_m(trees.xy_m) + widest_m[standing], clumps)
 
 
-def _touch(canvas: Canvas, xy_m: Floats, reach_m: Floats) -> np.ndarray:
+def _touch(canvas: Canvas, xy_m: Floats, reach_m: Floats) -> Bools:
     reach_m = reach_m[:, None]
     return np.asarray(
         ((xy_m + reach_m > canvas.low_m) & (xy_m - reach_m < canvas.high_m)).all(axis=1)

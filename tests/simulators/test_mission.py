@@ -69,5 +69,5 @@ def test_blocked_ground_covers_the_stated_stretch_of_the_route():
     (flood,) = mission(land={"blocked": [{"kind": "flood", "from_m": 2100, "to_m": 2250}]}).blocked
     under = flood.intersection(shapely.LineString([(-2000, 0), (2000, 0)]))
     assert under.bounds[::2] == pytest.approx((100, 250), abs=2)
-    with pytest.raises(InputError, match=r"landscape\.blocked.*less than 4000"):
+    with pytest.raises(InputError, match=r"landscape\.blocked.*less than 3997"):
         mission(land={"blocked": [{"kind": "debris", "from_m": 4100, "to_m": 4200}]})
