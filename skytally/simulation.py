@@ -42,7 +42,10 @@ def simulate(
             raise InputError(f"{files} is not empty; give --files a new or empty folder")
     inputs, passes = [Path(scenario), *plan.files], 1 if files is None else 2
     with replacing(out, inputs) as recorded, replacing(truth_path(out), inputs) as truth:
-        flight = SimulatedFlight(plan, seed)
+        try:
+            flight = SimulatedFlight(plan, seed)
+        except InputError as error:
+            raise InputError(f"{scenario}: {error}") from error
         with RecordingWriter(recorded) as recording:
             for message in _flown(flight, progress, 0, passes):
                 recording.write(message)

@@ -41,7 +41,10 @@ def run(program: str, options: Mapping[str, object], blamed: Path | str) -> None
     if done.returncode:
         lines = done.stderr.decode(errors="replace").replace("Error: ", "").splitlines()
         cause = " ".join(line.strip() for line in lines[:3] if not line.startswith("Quitting"))
-        raise InputError(f"{blamed}: SUMO's {program} stopped: {cause or 'it gave no reason'}")
+        raise InputError(
+            f"{blamed}: SUMO's {program} stopped ({cause or 'it gave no reason'}); "
+            "mend the file or make it again"
+        )
 
 
 def convert_osm(extract: Path, network: Path, drive_on_right: bool) -> None:

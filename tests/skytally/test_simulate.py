@@ -103,6 +103,12 @@ def test_faulty_scenario_ends_the_command_with_key_and_reason_and_no_file(small,
     assert [path.name for path in tmp_path.iterdir()] == ["small.toml"]
 
 
+def test_fault_that_shows_only_on_the_network_names_the_scenario_too(small, tmp_path):
+    small.write_text(SMALL + '[traffic]\nroad = "A 9"')
+    with pytest.raises(InputError, match=r"small\.toml: traffic\.road = 'A 9'"):
+        skytally.simulate(small, tmp_path / "flight.mcap")
+
+
 def test_scenario_file_is_not_overwritten(small):
     with pytest.raises(InputError, match="would be overwritten"):
         skytally.simulate(small, small)
