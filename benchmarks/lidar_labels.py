@@ -9,7 +9,7 @@ import shapely
 
 from onboard.lidar.sweeper import Sweeper
 from onboard.sources.points.cloud import open_points
-from shared.messages import PointBatch, Road, Silhouettes
+from shared.messages import PointBatch, Road, Silhouettes, Sweep
 from shared.roads.files import read_roads
 from shared.roads.network import RoadNetwork
 from shared.settings import LidarSettings
@@ -25,9 +25,17 @@ def sweep(
 ) -> Silhouettes:
     """Every silhouette, from an even share of the pulses."""
     batches = list(open_points(sorted(folder.glob("*.laz")), crs=crs))
-    sweeper = Sweeper(roads or _roads(folder, batches[0].crs), LidarSettings())
-    sweeps = [s for batch in batches for s in sweeper.step(_thinned(batch, kept))]
-    tables = [each.silhouettes for each in sweeps + sweeper.finish()]
+    thinned = [_thinned(batch, kept) for batch in batches]
+    return silhouettes_of(all_sweeps(thinned, roads or _roads(folder, batches[0].crs)))
+
+
+def all_sweeps(batches: list[PointBatch], roads: RoadNetwork) -> list[Sweep]:
+    sweeper = Sweeper(roads, LidarSettings())
+    return [each for batch in batches for each in sweeper.step(batch)] + sweeper.finish()
+
+
+def silhouettes_of(sweeps: list[Sweep]) -> Silhouettes:
+    tables = [each.silhouettes for each in sweeps]
     names = [field.name for field in fields(Silhouettes)]
     return Silhouettes(*(np.concatenate([getattr(t, name) for t in tables]) for name in names))
 
@@ -65,5 +73,5 @@ def _roads(folder: Path, crs: str) -> RoadNetwork:
 
 def _thinned(batch: PointBatch, kept: float) -> PointBatch:
     points = batch.points.take(np.argsort(batch.points.after_s, kind="stable"))
-    pulse = np.cumsum(points.last) - points.last
+    pulse = np.asarray(np.cumsum(points.last) - points.last, float)
     return replace(batch, points=points.take(np.floor((pulse + 1) * kept) > np.floor(pulse * kept)))

@@ -59,7 +59,7 @@ class Look:
     def pixels(self, per_m: int) -> Ints:
         """Each point's index in a flattened raster of this many pixels to the metre."""
         cols, rows = (self.x_m * per_m).astype(np.int64), (self.y_m * per_m).astype(np.int64)
-        return rows * (self.shape[1] * per_m) + cols
+        return np.asarray(rows * (self.shape[1] * per_m) + cols)
 
     def near(self, low_m: Floats, high_m: Floats) -> Ints:
         """The points in the cells that a box touches."""

@@ -162,7 +162,7 @@ def _own_hits(across_m: Floats, heights_m: Floats, top_m: float) -> Bools:
     """Leaves out a lower thing beside the body, such as a barrier."""
     low_m, high_m = _span(across_m[heights_m > _ROOF_SHARE * top_m])
     half_m = max(high_m - low_m + _FLANK_M, _BODY_WIDTH_M + _FLANK_M) / 2
-    return np.abs(across_m - (low_m + high_m) / 2) <= half_m
+    return np.asarray(np.abs(across_m - (low_m + high_m) / 2) <= half_m)
 
 
 def _sides(

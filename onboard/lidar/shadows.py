@@ -35,7 +35,7 @@ def shadow_spots_m(look: Look, ground: Ground, void: Bools, doubtful: Bools) -> 
     tall = np.flatnonzero((heights_m > _CASTER_M) & look.cloud.last)
     xy_m, heights_m = look.xy_m(tall).astype(np.float32), heights_m[tall]
     fit = np.where(void, 1.0, -np.minimum(ground.hits / look.density_m2, 1))
-    spots_m = [np.empty((0, 2), np.float32)]
+    spots_m: list[Floats] = [np.empty((0, 2), np.float32)]
     blocks = (xy_m // _BLOCK_M).astype(int)
     keys = blocks[:, 0] << 16 | blocks[:, 1]
     for key in np.unique(keys).tolist():

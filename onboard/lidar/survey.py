@@ -55,7 +55,7 @@ class Survey:
 
     def _measure(self, piece: Piece) -> Outline | None:
         site = self._pavement.site(piece.xy_m.mean(axis=0))
-        return site and self._gauge.measure(piece, site.axis)
+        return self._gauge.measure(piece, site.axis) if site else None
 
     def _judge(self, outline: Outline) -> Find | None:
         site = self._pavement.site(outline.centre_m)

@@ -75,8 +75,8 @@ class Sweeper:
         if self._sparse_cells <= _SPARSE_SHARE * self._cells:
             return []
         return [
-            f"{self._sparse_cells / self._cells:.0%} of the scanned ground has too few LiDAR points "
-            "in one look to show a car, and counts as unseen; 2 to the square metre are needed"
+            f"{self._sparse_cells / self._cells:.0%} of the scanned ground has too few LiDAR "
+            "points in one look to show a car, and counts as unseen; aim for 2 per square metre"
         ]
 
     def _take_in(self, batch: PointBatch, now_s: float) -> None:

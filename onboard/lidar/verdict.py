@@ -18,12 +18,12 @@ _UNSURE = 0.45  # just too little to count on its own
 
 # By height, the limits of a vehicle's size. Glossy flanks return little, so cars read narrow.
 _HEIGHTS_M = (1.5, 2.0, 2.5, 3.0)
-_MIN_WIDTHS_M = (1.35, 1.55, 1.8, 2.0)
+_MIN_WIDTHS_M = (1.35, 1.65, 1.8, 2.0)
 _MAX_WIDTHS_M = (2.2, 2.25, 2.4, 2.9)
 _MIN_LENGTHS_M = (3.0, 3.6, 4.2, 5.0)
 _MAX_LENGTHS_M = (5.6, 7.5, 9.0, 26.0)
 _LOW_M, _HIGH_M = (0.9, 1.2), (MAX_VEHICLE_HEIGHT_M + 0.1, 4.25)
-_WIDTH_SLACK_M = 0.25
+_WIDTH_SLACK_M = 0.3
 _LENGTH_SLACK = 0.7, 1.1  # of the least length
 _MAX_STRETCH = 8.0
 _VAN_M = _MAX_LENGTHS_M[1]
@@ -87,14 +87,14 @@ def _size(outline: Outline) -> dict[str, float]:
     rate = outline.timing.stretch_rate(outline.axis)
     shortest_m /= 1 + rate
     longest_m = longest_m / max(1 - rate, 1 / _MAX_STRETCH) + 2 * outline.length_sd_m
-    slack_m = _WIDTH_SLACK_M + outline.width_sd_m
+    width_m, doubt_m = outline.width_m, outline.width_sd_m
     long = _ramp((outline.length_m + outline.length_sd_m / 2) / shortest_m, *_LENGTH_SLACK)
     high = 1.0 if outline.piece.dark else _ramp(height_m, *_LOW_M)  # a dark roof returns nothing
     if outline.open_end and outline.length_m < _MIN_LENGTHS_M[0]:  # perhaps only a bonnet shows
         long, high = _UNSURE, float(high > 0)
     return {
-        "wide": _ramp(outline.width_m + outline.width_sd_m / 2, narrowest_m - slack_m, narrowest_m),
-        "narrow": _ramp(outline.width_m, widest_m + 2 * slack_m, widest_m),
+        "wide": _ramp(width_m + 0.7 * doubt_m - narrowest_m, -_WIDTH_SLACK_M, 0),
+        "narrow": _ramp(width_m - widest_m, 2 * (_WIDTH_SLACK_M + doubt_m), 0),
         "long": long,
         "short": _ramp(outline.length_m, 1.5 * longest_m, longest_m),
         "high": high,
