@@ -8,7 +8,6 @@ import numpy as np
 from onboard.lidar.ground import Ground
 from onboard.lidar.look import Look
 from onboard.lidar.morphology import box_sum, closing, dilate, opening, square
-from onboard.lidar.outline import Outline
 from onboard.lidar.pavement import Pavement
 from onboard.lidar.relief import Relief
 from shared.arrays import Bools, Floats
@@ -22,14 +21,14 @@ _TIMING_POINTS = 500
 
 
 def seen_ground(
-    look: Look, ground: Ground, relief: Relief, pavement: Pavement, vehicles: Iterable[Outline]
+    look: Look, ground: Ground, relief: Relief, pavement: Pavement, vehicles: Iterable[Floats]
 ) -> Bools:
-    """A raster of square metres."""
+    """A raster of square metres. Each vehicle is given as points that span it."""
     enough = 9 * max(_MIN_DENSITY_M2, min(_MIN_SHARE * look.density_m2, 2.0))
     seen = (box_sum(ground.hits, 3) >= enough) & (ground.hits > 0)
     occupied = np.zeros(look.shape, np.uint8)
-    for vehicle in vehicles:
-        cv2.fillConvexPoly(occupied, vehicle.corners_m().astype(np.int32), 1)
+    for vehicle_m in vehicles:
+        cv2.fillConvexPoly(occupied, cv2.convexHull(vehicle_m.astype(np.int32)), 1)
     # No vehicle hides wholly behind a barrier, under a gantry or in the shadow of another.
     seen = closing(seen | occupied.view(bool), square(5))
     unseen = (relief.blind | relief.void).view(np.uint8) * np.uint8(255)

@@ -25,7 +25,7 @@ _MIN_ROOF_M2 = 0.8
 _SHADOW_M = 2.0  # of a lorry, at the widest usual scan angle
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Piece:
     hits: Ints  # its returns
     xy_m: Floats  # its pixels

@@ -44,10 +44,13 @@ class Survey:
         self._pavement = Pavement(look, ground, roads)
         pieces = find_pieces(relief, ground)
         self._gauge = Gauge(look, ground, pieces)
-        outlines = [outline for outline in map(self._measure, pieces) if outline]
+        claimed = look.cloud.claimed
+        known = [piece for piece in pieces if len(piece.hits) and claimed[piece.hits].all()]
+        new = (piece for piece in pieces if piece not in known)
+        outlines = [outline for outline in map(self._measure, new) if outline]
         judged = map(self._judge, joined(outlines, self._measure, look, ground))
         self.finds = [find for find in judged if find]
-        vehicles = (find.outline for find in self.finds)
+        vehicles = [find.outline.corners_m() for find in self.finds] + [p.xy_m for p in known]
         self._seen = seen_ground(look, ground, relief, self._pavement, vehicles)
 
     def patches(self, within: Bools) -> tuple[Patch, ...]:

@@ -30,6 +30,8 @@ _VAN_M = _MAX_LENGTHS_M[1]
 
 # Shares of the ring of ground round it.
 _CLEAR, _FLAT, _PAVED = (0.08, 0.25), (0.3, 0.6), (0.1, 0.4)
+_MORE_PAVED = 0.3  # is asked of a place far from the mapped road, which may be a garden
+_FAR_OFF_ROAD = 0.75
 _UNPAVED = 0.7, 0.3  # within the road's stated width, and as far beyond it as is searched
 _ASKEW_COS = math.cos(math.radians(30))
 _ASKEW = 0.9, 0.55  # a car, which may be parked so, and something longer
@@ -40,7 +42,7 @@ _GLASS = 2.2  # so many times more pass through a car
 _SPLIT, _SPLIT_BY_HEDGE = (0.6, 0.25), (0.24, 0.1)  # a clipped hedge is as smooth as a van
 _ROUGH_M = 0.22, 0.06  # from one return to the next
 _SQUARE_END = 0.5, 0.72  # of the height
-_SHELTER_HEIGHTS_M, _SHELTER_LENGTH_M, _SHELTER_OFF_ROAD = (TALL_M, 3.1), 5.2, (0.4, 0.1)
+_SHELTER_HEIGHTS_M, _SHELTER_LENGTH_M, _SHELTER_OFF_ROAD = (TALL_M, 3.1), 5.2, (0.3, 0.1)
 
 _DARK_SHARE = 1 / 3  # of the pulses return from it, at most
 _DARK = 0.85, 0.55  # on the road, and off it
@@ -104,11 +106,13 @@ def _size(outline: Outline) -> dict[str, float]:
 
 def _setting(outline: Outline, look: Look, pavement: Pavement, site: Site) -> dict[str, float]:
     squares = look.square[outline.ring]
-    paved = _ramp(np.count_nonzero(pavement.paved(squares, site)) / len(squares), *_PAVED)
+    paved_share = np.count_nonzero(pavement.paved(squares, site)) / len(squares)
+    paved = _ramp(paved_share - _MORE_PAVED * site.off_road, *_PAVED)
     terms = {
         "clear": _ramp(len(squares) / (look.density_m2 * outline.ring_m2), *_CLEAR),
         "flat": _ramp(np.count_nonzero(pavement.flat.take(squares)) / len(squares), *_FLAT),
         "paved": _blend(paved, _blend(site.off_road, *_UNPAVED), 1.0),
+        "mapped": _blend(site.off_road, 1.0, _FAR_OFF_ROAD),
         "reachable": float(not pavement.is_rooftop(outline.centre_m)),
     }
     if site.axis is not None and abs(outline.axis @ site.axis) < _ASKEW_COS:
