@@ -14,12 +14,12 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from onboard.fusion.look import MIN_UNCHANGED_STANDING, SPARSE_S, Frame, unlikeness
+from onboard.fusion.look import SPARSE_S, SURELY_UNCHANGED, Frame, unlikeness
+from onboard.fusion.stretch import MAX_SPEED_MPS
 from onboard.fusion.track import ACCELERATION_AHEAD, AXIS_SD
 from shared.arrays import Bools, Floats, Ints
 from shared.coordinates import left_of
 
-MAX_SPEED_MPS = 70.0
 # Detections of other vehicles, per square metre, that could be mistaken for the next sighting.
 LOG_CLUTTER = float(np.log(3e-4))
 STANDING_SHARE = 0.4
@@ -92,7 +92,7 @@ def link(earlier: Frame, later: Frame, stream: Stream) -> Links:
     standing = STANDING_SHARE * np.exp(-normal_cost(ahead_m, ahead_var))
     driving = (1 - STANDING_SHARE) / (1.5 * reach_m) * np.exp(-((ahead_m / (0.7 * reach_m)) ** 4))
     if dt > SPARSE_S:
-        standing *= ~(later.found.unchanged[b] < MIN_UNCHANGED_STANDING)
+        standing *= later.found.unchanged[b] > SURELY_UNCHANGED
         driving[:] = 0
     likelihood = np.maximum(standing + driving, np.finfo(float).tiny)
     speed_cost = normal_cost(aside_m, aside_var) - np.log(likelihood) + LOG_CLUTTER

@@ -212,9 +212,9 @@ class FlightFusion:
                 self._settled_vehicles.discard(number)
 
     def _wanted(self, histories: list[History]) -> list[History]:
-        """With no road file, a scan alone counts only on the roads that the camera has found."""
+        """While the camera works, what it does not confirm counts only on a road."""
         lone = [each for each in histories if not each.track.imaged]
-        if self._mapped or not lone or not self._silence.is_working("camera", self._now_ns):
+        if not lone or not self._silence.is_working("camera", self._now_ns):
             return histories
         off_road = self._survey.off_road(lone)
         return [each for each in histories if each not in off_road]

@@ -29,16 +29,19 @@ MOVING_SCORE_SHARE = 0.8
 STANDING_SCORE_SHARE = 1.0
 DOUBTFUL_SCORE_SHARE = 1.2
 BOTH_SCORE_SHARE = 0.6
+CLEAR_SCAN_SCORE_SHARE = 1.5
 # Of one scan's verdict on the class, against that of all frames together.
 SCAN_CLASS_WEIGHT = 1.2
 # A speed from a scan shows motion if it is this many deviations from zero.
-MOVING_SDS = 2.5
+MOVING_SDS = 3.0
 # With a deviation under this, standing can be told from driving.
 SURE_SPEED_SD_MPS = 1.0
 _UNMEASURED_VAR = 15.0**2
 # Parallax of the roof and what registration leaves, which no number of frames averages away.
-SPEED_FLOOR_MPS = 0.1
-SCALE_SD = 0.004
+SPEED_FLOOR_MPS = 0.07
+SCALE_SD = 0.002
+# A track's own misses scale its deviations. The filter's expectation counts as this many of them.
+USUAL_UNREST_WEIGHT = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +57,20 @@ class History:
     class_index: int
     moved: bool
     credible: bool  # a vehicle, and not a false alarm that repeats
+    unrest: float  # its variances, as a share of those that the filter allows for
     standing_speed: tuple[float, float] | None  # m/s and deviation, if it was seen to stand
 
     @property
     def still(self) -> bool:
         """It stood, or only a scan met it and could not tell."""
         return self.standing_speed is not None or not (self.moved or self.track.imaged)
+
+    @property
+    def shows_the_way(self) -> bool:
+        """It drove. A hedge that one scan took for a stretched car must not make a lane."""
+        first = self.steps[0]
+        clear = first.look.score_share[first.row] >= CLEAR_SCAN_SCORE_SHARE
+        return self.moved and (len(self.steps) > 1 or bool(clear))
 
     @property
     def surely_stood(self) -> bool:
@@ -97,7 +108,7 @@ class History:
         if variance == UNKNOWN_VAR:
             return np.nan, np.nan
         floor = SPEED_FLOOR_MPS**2 + (SCALE_SD * speed_mps) ** 2
-        return abs(speed_mps), float(np.sqrt(variance + floor))
+        return abs(speed_mps), float(np.sqrt(self.unrest * variance + floor))
 
     def heading(self, step: Step) -> Floats:
         """A unit vector. Its sign means nothing unless the vehicle has moved."""
@@ -163,6 +174,7 @@ def review(track: Track) -> History:
         ahead = min(ahead, (speed_mps, sd_mps), key=lambda estimate: estimate[1])
     standing = not moved and ahead[1] ** 2 < _UNMEASURED_VAR
     drift_mps = np.hypot(ahead[0], aside[0]) if standing and not scanned.any() else 0.0
+    surprises = [step.surprise for step in steps if step.surprise is not None]
     return History(
         track=track,
         steps=steps,
@@ -177,6 +189,7 @@ def review(track: Track) -> History:
         ),
         moved=moved,
         credible=_is_credible(track, score, moved, drift_mps),
+        unrest=(sum(surprises) + USUAL_UNREST_WEIGHT) / (len(surprises) + USUAL_UNREST_WEIGHT),
         standing_speed=ahead if standing else None,
     )
 

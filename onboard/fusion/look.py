@@ -25,10 +25,10 @@ CHIP_RMS_PER_COST = 8.0
 # first figure if it has hardly moved, the second if by its own length.
 MAX_UNCHANGED = (0.97, 0.6)
 MIN_TELLING_MOVE_M = 1.0
-# A vehicle that stood there a frame earlier correlates more than this, parallax included.
-MIN_UNCHANGED_STANDING = 0.35
-# Between frames further apart than this the camera alone can follow only what stands.
+# Between frames further apart than this the camera alone can follow only what stands, and only
+# if it correlates this well.
 SPARSE_S = 2.5
+SURELY_UNCHANGED = 0.8
 
 
 class Look:

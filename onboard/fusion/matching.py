@@ -11,14 +11,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from onboard.fusion.births import MAX_SPEED_MPS, SLOW_FRAMES_S, beats_rivals
+from onboard.fusion.births import SLOW_FRAMES_S, beats_rivals
 from onboard.fusion.history import History
 from onboard.fusion.look import SPARSE_S
 from onboard.fusion.offset import SensorOffset
 from onboard.fusion.pairing import Anchors, Comparison, compare
 from onboard.fusion.roster import MAX_GAP_S, Roster
 from onboard.fusion.scan import Scan
-from onboard.fusion.stretch import UNKNOWN_VAR
+from onboard.fusion.stretch import MAX_SPEED_MPS, UNKNOWN_VAR
 from onboard.fusion.survey import Survey
 from onboard.fusion.track import Step
 from shared.arrays import Bools, Floats, Ints
@@ -71,7 +71,10 @@ class Matcher:
             ]
             if unmatched and (imaged := self._near(scan, lambda each: each.track.imaged)):
                 a, b, seen = self._compare(imaged, unmatched, _any_time)
-                self._join(imaged, unmatched, a, b, seen.cost + 1)
+                cost = np.where(seen.overlap, np.minimum(seen.cost + 1, -0.1), seen.cost + 1)
+                self._join(imaged, unmatched, a, b, cost)
+                for index in np.unique(b[seen.overlap]):  # left over: a piece of a matched vehicle
+                    self._roster.discard(unmatched[index][0].track)
 
     def _bridge_gaps(self, until_s: float) -> bool:
         histories = [

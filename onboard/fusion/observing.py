@@ -3,7 +3,6 @@
 import numpy as np
 
 from onboard.fusion.history import History
-from onboard.fusion.lane_speeds import LANE_SD_MPS
 from onboard.fusion.look import Look
 from onboard.fusion.placing import place_steps
 from onboard.fusion.scan import Scan
@@ -15,6 +14,8 @@ from shared.messages import Observation, Span, VehicleStates
 from shared.timescale import SECOND_NS
 
 MIN_SPAN_M = 2.0
+# A lane's speed that is known this well stands in for that of a vehicle with none.
+KNOWN_LANE_VAR = 7.0**2
 # A scan line that keeps pace with the traffic meets under this share of it, and cannot count.
 LEAST_MET_SHARE = 0.12
 
@@ -40,6 +41,13 @@ def observe(
 
     rows = np.array([-1 if step.row is None else step.row for _, step in vehicles], np.int64)
     speed_mps, speed_sd_mps = np.array([survey.speed(*each) for each in vehicles]).reshape(-1, 2).T
+    xy_m = np.array([step.xy_m for _, step in vehicles]).reshape(-1, 2)
+    if len(untimed := np.flatnonzero(np.isnan(speed_mps) & (span >= 0))):
+        time_s = np.full(len(untimed), look.time_ns / SECOND_NS)
+        usual = survey.lanes_at(xy_m[untimed], placings.heading[untimed], time_s)
+        known = usual.speed_var < KNOWN_LANE_VAR
+        speed_mps[untimed[known]] = np.maximum(usual.speed_mps[known], 0)
+        speed_sd_mps[untimed[known]] = np.sqrt(usual.speed_var[known])
     weight: Floats = np.ones(len(vehicles))
     if isinstance(look, Scan):
         velocity_mps = placings.heading * speed_mps[:, None]
@@ -47,7 +55,7 @@ def observe(
         weight = 1 / np.maximum(met, LEAST_MET_SHARE)
     states = VehicleStates(
         vehicle_id=np.array([history.track.id for history, _ in vehicles], np.int64),
-        xy_m=np.array([step.xy_m for _, step in vehicles]).reshape(-1, 2),
+        xy_m=xy_m,
         speed_mps=speed_mps,
         speed_sd_mps=speed_sd_mps,
         heading_deg=np.degrees(bearings_rad(placings.heading)) % 360,
@@ -83,7 +91,7 @@ def _keeps_pace(scan: Scan, way: Carriageway, along_m: float, survey: Survey) ->
     xy_m, heading = way.at(along_m)
     usual = survey.lanes_at(xy_m[None], heading[None], np.array([scan.time_ns / SECOND_NS]))
     speed_mps = (way.line.road.maxspeed_kmh or 0) / 3.6
-    if usual.speed_var[0] < (2 * LANE_SD_MPS) ** 2:
+    if usual.speed_var[0] < KNOWN_LANE_VAR:
         speed_mps = usual.speed_mps[0]
     return bool(_met_share(scan.gradient_s_m(xy_m), heading * speed_mps) < LEAST_MET_SHARE)
 

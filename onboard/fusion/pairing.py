@@ -9,7 +9,7 @@ import numpy as np
 
 from onboard.fusion.births import LOG_CLUTTER, STANDING_SHARE, normal_cost, variance_along
 from onboard.fusion.history import History
-from onboard.fusion.look import MIN_UNCHANGED_STANDING, oriented_covariance, unlikeness
+from onboard.fusion.look import oriented_covariance, unlikeness
 from onboard.fusion.scan import Scan
 from onboard.fusion.stretch import UNKNOWN_VAR, Stretch, combined
 from onboard.fusion.survey import Survey
@@ -18,6 +18,8 @@ from shared.arrays import Bools, Floats, Image, Ints
 from shared.columns import Columns
 from shared.coordinates import left_of
 
+# A vehicle that stood there a frame earlier correlates more than this, parallax included.
+MIN_UNCHANGED_STANDING = 0.35
 # A vehicle of which nothing is known drives either way, about this fast.
 ANY_SPEED_SD_MPS = 22.0
 # Most of the time traffic is far calmer than the filter must allow for. In m²/s³.
@@ -25,10 +27,15 @@ CALM_ACCELERATION = 0.6
 # Sideways error per metre driven: by the vehicles' own axes, and along a known road.
 CHORD_SD, ROAD_SD = 0.035, 0.008
 LANE_KEEPING_SD_MPS, LANE_CHANGE_SD_MPS, LANE_CHANGE_SHARE = 0.12, 0.9, 0.06
+# In or beside a lane that flows, standing is this much rarer than elsewhere.
+STOPPED_SHARE = 0.05
+WRONG_WAY_COST = 6.0
+WEAK_COST_PER_S = 0.7
 CLOCK_SD_S = 0.01
 TURN_SD = 0.25
 WIDTH_SD_M = 0.35
 MAX_SIZE_COST = 3.0
+LOOKS_DIFFER_M = 0.25  # in the length of one vehicle, beyond what the point spacing explains
 _NO_STRETCH = (1.0, np.inf, 0.0, 0.0, UNKNOWN_VAR)
 
 
@@ -45,6 +52,7 @@ class Anchors(Columns):
     expected_mps: Floats  # from its lane
     expected_var: Floats
     may_stand: Bools
+    strong: Bools
     length_m: Floats
     length_sd_m: Floats
     width_m: Floats
@@ -74,6 +82,10 @@ class Anchors(Columns):
             tangent=lanes.tangent,
         )
 
+    @property
+    def stretched(self) -> Bools:
+        return np.isfinite(self.stretch[:, 1])
+
     def turned(self, sign: Floats) -> "Anchors":
         """With the axes, and all that is signed by them, reversed where `sign` is -1."""
         signs = np.ones_like(self.stretch)
@@ -88,7 +100,7 @@ class Anchors(Columns):
 
     def speed_beside(self, other: "Anchors") -> tuple[Floats, Floats]:
         """Its speed if it is the other vehicle, whose image would give a scan the true length."""
-        lone = np.isfinite(self.stretch[:, 1]) & other.imaged
+        lone = self.stretched & other.imaged
         speed_mps, variance = Stretch(*self.stretch.T).speed(
             other.length_m, other.length_sd_m, other.speed_mps, other.speed_var
         )
@@ -112,6 +124,7 @@ def _row(history: History, step: Step) -> dict[str, object]:
         "speed_mps": speed_mps,
         "speed_var": speed_var,
         "may_stand": not look.found.unchanged[row] < MIN_UNCHANGED_STANDING,
+        "strong": history.credible,
         "length_m": history.length_m,
         "length_sd_m": history.length_sd_m,
         "width_m": history.width_m,
@@ -128,8 +141,9 @@ class Comparison(Columns):
     cost: Floats
     miss_m: Floats  # of the second from where the first would be
     spread: Floats  # its covariance, apart from the sensors' offset
+    overlap: Bools  # two vehicles could not both be there
     ahead_sd_m: Floats  # of that miss, if the vehicle drives
-    speed_sd_mps: Floats  # of what was known of the speed beforehand
+    speed_sd_mps: Floats  # of what was known of the speed beforehand; 0 if it stands
 
 
 def compare(a: Anchors, b: Anchors, offset_covariance: Floats) -> Comparison:
@@ -142,13 +156,17 @@ def compare(a: Anchors, b: Anchors, offset_covariance: Floats) -> Comparison:
     ahead_var, aside_var = (variance_along(a.noise + b.noise, u) for u in (axis, left_of(axis)))
     ahead_offset, aside_offset = (variance_along(offset, u) for u in (axis, left_of(axis)))
     (a_mps, a_var), (b_mps, b_var) = a.speed_beside(b), b.speed_beside(a)
+    # Two stretches of one vehicle rest on one length: the second tells only if they agree.
+    twice = a.stretched & b.stretched
+    b_mps, b_var = np.where(twice, [[0.0], [UNKNOWN_VAR]], [b_mps, b_var])
 
     # Either it stands, or it drives about as its lane does.
     surer = a.expected_var < b.expected_var
     lane_mps = np.where(surer, a.expected_mps, b.expected_mps)
     lane_var = np.where(surer, a.expected_var, b.expected_var)
     later_stands = np.where(dt > 0, b.may_stand, a.may_stand) | (a.scanned != b.scanned)
-    stands, drives = np.log(STANDING_SHARE), np.log(1 - STANDING_SHARE)
+    share = STANDING_SHARE * np.maximum(np.exp(-0.5 * lane_mps**2 / lane_var), STOPPED_SHARE)
+    stands, drives = np.log(share), np.log(1 - share)
     a_stands, b_stands = -normal_cost(a_mps, a_var), -normal_cost(b_mps, b_var)
     a_drives, b_drives = (
         -_tolerant_cost(mps - lane_mps, var + lane_var)
@@ -163,6 +181,9 @@ def compare(a: Anchors, b: Anchors, offset_covariance: Floats) -> Comparison:
     speed_mps, speed_var = combined(a_mps, a_var, lane_mps, lane_var)
     driving = drives + a_drives - _tolerant_cost(b_mps - speed_mps, speed_var + b_var + change_var)
     speed_mps, speed_var = combined(speed_mps, speed_var + change_var / 2, b_mps, b_var)
+    other_mps = np.where(surer, b.expected_mps, a.expected_mps)
+    other_var = np.where(surer, b.expected_var, a.expected_var) + speed_var
+    driving -= np.minimum((speed_mps - other_mps) ** 2 / (3 * other_var), WRONG_WAY_COST)
     miss_m = ahead_m - speed_mps * dt
     driven_var = ahead_var + (speed_var + change_var / 4) * dt**2 + (CLOCK_SD_S * speed_mps) ** 2
     kept_var = aside_var + (aside_share * ahead_m) ** 2 + (LANE_KEEPING_SD_MPS * dt) ** 2
@@ -172,17 +193,24 @@ def compare(a: Anchors, b: Anchors, offset_covariance: Floats) -> Comparison:
         np.log(LANE_CHANGE_SHARE) - normal_cost(aside_m, changed_var + aside_offset),
     )
 
+    # Over a long way, a doubtful thing is soon paired with some other vehicle.
+    driving -= WEAK_COST_PER_S * np.abs(dt) * ~(a.strong & b.strong)
+    standing -= _lengths_disagree(a, b, np.zeros(len(dt)))
+    driving -= _lengths_disagree(a, b, ahead_m * dt / (dt**2 + 0.01))
     cost = apart - np.logaddexp(standing, driving) + LOG_CLUTTER + turn_cost + _unlike(a, b)
     # One pass of a scan line meets a vehicle once.
     lag_s = (a.gradient_s_m * (b.xy_m - a.xy_m)).sum(axis=1)
     cost[a.scanned & b.scanned & (np.abs(dt - lag_s) <= 0.25 * np.abs(dt))] = np.inf
     still = standing > driving
+    miss_m, miss_var = np.where(still, [ahead_m, ahead_var], [miss_m, driven_var])
+    room_m = np.maximum(a.length_m, b.length_m) / 2 - np.sqrt(miss_var)
     return Comparison(
         cost,
-        np.where(still, ahead_m, miss_m)[:, None] * axis + aside_m[:, None] * left_of(axis),
-        oriented_covariance(axis, np.where(still, ahead_var, driven_var), kept_var),
+        miss_m[:, None] * axis + aside_m[:, None] * left_of(axis),
+        oriented_covariance(axis, miss_var, kept_var),
+        (np.abs(miss_m) < room_m) & (np.abs(aside_m) < np.minimum(a.width_m, b.width_m) * 0.7),
         np.sqrt(driven_var),
-        np.sqrt(speed_var),
+        np.sqrt(speed_var) * ~still,
     )
 
 
@@ -201,6 +229,12 @@ def _way_between(a: Anchors, b: Anchors, axis: Floats) -> tuple[Floats, Floats, 
         np.where(on_road, ROAD_SD, CHORD_SD),
         np.minimum(0.5 * (turn / TURN_SD) ** 2, 4.0),
     )
+
+
+def _lengths_disagree(a: Anchors, b: Anchors, speed_mps: Floats) -> Floats:
+    (a_m, a_var), (b_m, b_var) = (Stretch(*e.stretch.T).true_length_m(speed_mps) for e in (a, b))
+    misfit = (a_m - b_m) ** 2 / (a_var + b_var + LOOKS_DIFFER_M**2)
+    return np.where(a.stretched & b.stretched, np.minimum(misfit / 2 - 0.7, 2.0), 0.0)
 
 
 def _unlike(a: Anchors, b: Anchors) -> Floats:

@@ -30,9 +30,12 @@ class Placings:
 
 
 def place(
-    ways: list[Carriageway], xy_m: Floats, heading: Floats, signed: Bools, outside_m: Floats
+    ways: list[Carriageway], xy_m: Floats, heading: Floats, conviction: Floats, outside_m: Floats
 ) -> Placings:
-    """Each vehicle on the carriageway that suits its place and heading best."""
+    """Each vehicle on the carriageway that suits its place and heading best.
+
+    `conviction` is the cost, in metres, of reversing its heading: from 0 to infinity.
+    """
     count = len(xy_m)
     found = Placings(
         np.full(count, -1),
@@ -51,12 +54,12 @@ def place(
             continue
         places = way.line.locate(xy_m[near])
         cos = way.sign * (places.tangent * heading[near]).sum(axis=1)
-        flip = ~signed[near] & (cos < 0)
-        cos[flip] *= -1
+        flip, cos = cos < 0, np.abs(cos)
         off_centre_m = np.abs(places.left_m - way.lanes.centre_m)
         beyond_m = np.maximum(off_centre_m - way.lanes.half_m, 0)
         past_end_m = np.maximum(way.line.start_m - places.along_m, places.along_m - way.line.end_m)
         cost = beyond_m + 0.05 * off_centre_m + 10 * (1 - cos) + 2 * np.maximum(past_end_m, 0)
+        cost[flip] += conviction[near[flip]]
         better = (cost < best[near]) & (beyond_m <= outside_m[near]) & (cos > MIN_HEADING_COS)
         rows = near[better]
         best[rows], found.way[rows] = cost[better], index
@@ -82,7 +85,6 @@ def place_steps(
             -1 if parked[-1] else MAX_OUTSIDE_M if signed[-1] else MAX_OUTSIDE_UNMOVED_M
         )
     xy_m = np.array([step.xy_m for _, step in vehicles]).reshape(-1, 2)
-    placings = place(
-        ways, xy_m, np.array(heading).reshape(-1, 2), np.array(signed, bool), np.array(outside_m)
-    )
+    conviction = np.where(signed, np.inf, 0.0)
+    placings = place(ways, xy_m, np.reshape(heading, (-1, 2)), conviction, np.array(outside_m))
     return placings, np.array(parked, bool)

@@ -81,7 +81,7 @@ def _crawling(histories: list[History]) -> tuple[Floats, Floats]:
     headings = places.copy()
     for history in histories:
         slow = np.flatnonzero(np.linalg.norm(history.velocity_mps, axis=1) < CRAWL_MPS)
-        if history.moved and len(slow):
+        if history.shows_the_way and len(slow):
             places.append(history.xy_m[slow[[0, -1]]])
             headings.append(np.array([history.heading(history.steps[i]) for i in slow[[0, -1]]]))
     return np.vstack(places), np.vstack(headings)

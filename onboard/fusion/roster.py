@@ -57,6 +57,12 @@ class Roster:
         self.changed(kept)
         return True
 
+    def discard(self, track: Track) -> None:
+        """Drops a lone silhouette."""
+        if track in self._histories and len(track.steps) == 1 and not track.imaged:
+            del self._histories[track]
+            self._merged.append(track.id)
+
     def changed(self, track: Track) -> None:
         self._histories[track] = None
 

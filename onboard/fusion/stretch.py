@@ -15,6 +15,7 @@ from shared.columns import Columns
 UNKNOWN_VAR = 1e6  # of a speed that nothing measured, in m²/s²
 # Few drive faster. It tells a vehicle that the scan overtook from one that overtook the scan.
 FAST_MPS = 42.0
+MAX_SPEED_MPS = 70.0
 _NEGLIGIBLE_SHARE = 0.15
 _LEAST_GRADIENT_S_M = 1e-4
 
@@ -58,7 +59,14 @@ class Stretch(Columns):
         share = np.where(np.abs(share - 0.5) > 0.5 - _NEGLIGIBLE_SHARE, share.round(), share)
         speed_mps = slower + share * (faster - slower)
         variance = variance + share * (1 - share) * (faster - slower) ** 2
+        absurd = np.abs(speed_mps) - np.sqrt(variance) > MAX_SPEED_MPS
+        speed_mps, variance = np.where(absurd, [[0.0], [UNKNOWN_VAR]], [speed_mps, variance])
         return combined(speed_mps, variance, self.shear_mps, self.shear_var)
+
+    def true_length_m(self, speed_mps: Floats) -> tuple[Floats, Floats]:
+        """The inverse: the length, and its variance, of a vehicle at this speed."""
+        share = np.abs(1 - self.gradient_s_m * speed_mps)
+        return self.sensed_m * share, self.sensed_sd_m**2 * np.maximum(share, 0.1) ** 2
 
 
 def combined(a: Floats, a_var: Floats, b: Floats, b_var: Floats) -> tuple[Floats, Floats]:

@@ -58,7 +58,7 @@ class Survey:
         ends_m = np.array([each.xy_m[[0, -1]] for each in histories]).reshape(-1, 2, 2)
         near = shapely.contains_xy(around, ends_m[..., 0], ends_m[..., 1]).any(axis=1)
         histories = list(compress(histories, near))
-        driven = [history.way for history in histories if history.moved]
+        driven = [history.way for history in histories if history.shows_the_way]
         self.queued = find_queued(histories, Flow.joined(driven), self._drive_on_right)
         flow = self._flow(driven, histories)
         refuted = self._roads.retrace(flow) if isinstance(self._roads, DerivedRoads) else []
@@ -84,7 +84,11 @@ class Survey:
     def pool_speeds(self, histories: list[History]) -> None:
         """Learns the lanes' speeds, and mends by them those that rest on a stretch."""
         # Two frames alone may have taken two vehicles for one, which would mislead the rest.
-        histories = [h for h in histories if h.track.sightings["lidar"] or len(h.steps) > 2]
+        histories = [
+            each
+            for each in histories
+            if each.credible and (each.track.sightings["lidar"] or len(each.steps) > 2)
+        ]
         vehicles = [(history, history.steps[-1]) for history in histories]
         ways = self._ways_round(np.array([step.xy_m for _, step in vehicles]))
         placings, _ = place_steps(ways, vehicles, self.queued)
@@ -114,7 +118,7 @@ class Survey:
 
     def lanes_at(self, xy_m: Floats, axis: Floats, time_s: Floats) -> LanesAt:
         ways, count = self._ways_round(xy_m), len(xy_m)
-        placings = place(ways, xy_m, axis, np.zeros(count, bool), np.full(count, MAX_OUTSIDE_M))
+        placings = place(ways, xy_m, axis, np.zeros(count), np.full(count, MAX_OUTSIDE_M))
         speed_mps, speed_var = np.full((2, count), np.nan)
         if self._speeds:
             speed_mps, speed_var = self._speeds.expect(self._spots(ways, placings, time_s))
@@ -166,9 +170,16 @@ def _still_on_lanes(
         return {}
     xy_m, axis = np.array([each.xy_m[-1] for each in rest]), np.array([each.axis for each in rest])
     widest_m = max(reach_m(way.line.road) for way in ways)
-    placed = place(ways, xy_m, axis, np.zeros(len(rest), bool), np.full(len(rest), widest_m))
+    placed = place(ways, xy_m, axis, np.zeros(len(rest)), np.full(len(rest), widest_m))
+    # A speed too unsure to prove motion still hints at the direction.
+    speed_mps, variance = np.array([each.along(each.steps[-1], each.axis) for each in rest]).T
+    heading, outside_m = (
+        axis * np.copysign(1, speed_mps)[:, None],
+        np.full(len(rest), MAX_OUTSIDE_M),
+    )
+    hinted = place(ways, xy_m, heading, 2 * speed_mps**2 / variance, outside_m)
     return {
-        history.track.id: placed.heading[row]
+        history.track.id: (placed if hinted.way[row] < 0 else hinted).heading[row]
         for row, history in enumerate(rest)
         if placed.way[row] >= 0
         and abs(placed.tangent[row] @ axis[row]) > _ALIGNED_COS

@@ -28,7 +28,7 @@ AXIS_SD = 0.08
 # Of a length from images. Most of it is the same in every frame, so it does not average out.
 IMAGE_LENGTH_SD = 0.06
 _POSITION, _VELOCITY = np.eye(2, 4), np.eye(2, 4, 2)
-_START_VAR = 100.0**2  # of a velocity
+_START_VAR, _TRACKED_VAR = 100.0**2, 3.0**2  # of a velocity
 
 
 @dataclass(slots=True, eq=False)
@@ -48,6 +48,7 @@ class Step:
     state: Floats = field(init=False)  # x, y, vx, vy; filtered, and later smoothed
     covariance: Floats = field(init=False)
     filtered: tuple[Floats, Floats] = field(init=False)
+    surprise: float | None = None  # its miss along the axis, squared, over what was to be expected
     motion: tuple[Floats, Floats] = field(init=False)  # transition and noise from the step before
 
     def __post_init__(self) -> None:
@@ -226,7 +227,14 @@ class Track:
         else:
             step.drift_m = last.drift_m + look.found.drift_m[row]
             place_m = look.found.xy_m[row] - step.offset_m - step.drift_m
-            self._filter.update(place_m, R=self._noise(step), H=_POSITION)
+            kalman, axis, noise = self._filter, look.axis[row], self._noise(step)
+            step.surprise = None
+            if axis @ kalman.P[2:, 2:] @ axis < _TRACKED_VAR:
+                miss_m = (place_m - kalman.x[:2]) @ axis
+                step.surprise = float(miss_m**2 / (axis @ (kalman.P[:2, :2] + noise) @ axis))
+                if isinstance(look, Scan):  # it may have met only a part of the vehicle
+                    noise = noise * max(step.surprise / 4, 1)
+            kalman.update(place_m, R=noise, H=_POSITION)
         self._conclude(step)
 
     def _noise(self, step: Step) -> Floats:

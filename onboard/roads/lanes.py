@@ -70,6 +70,10 @@ def stated_lanes(road: Road) -> int | None:
     return max(1, int(total) // len(road.directions)) if total and not road.derived else None
 
 
+def _is_single_track(road: Road) -> bool:
+    return road.lanes == 1 or (not road.lanes and (road.width_m or np.inf) < 2 * MIN_LANE_WIDTH_M)
+
+
 def nominal_carriageways(line: RoadLine, drive_on_right: bool) -> list[Carriageway]:
     road = line.road
     count = stated_lanes(road) or (road.lanes if road.derived else None) or 1
@@ -81,7 +85,7 @@ def nominal_carriageways(line: RoadLine, drive_on_right: bool) -> list[Carriagew
             lane_m = float(
                 np.clip(road.width_m / count / len(road.directions), MIN_LANE_WIDTH_M, 3.75)
             )
-        centre_m = 0.0 if road.oneway or road.lanes == 1 else kerb_side * count * lane_m / 2
+        centre_m = 0.0 if road.oneway or _is_single_track(road) else kerb_side * count * lane_m / 2
         carriageways.append(Carriageway(line, direction, Lanes(count, centre_m, lane_m), kerb_side))
     return carriageways
 
@@ -104,7 +108,20 @@ def fit_carriageways(nominal: list[Carriageway], flow: Flow) -> list[Carriageway
             lanes = fit_lanes(own_m, way.lanes if stated_lanes(way.line.road) else None)
             way = replace(way, lanes=lanes, driven=True)
         fitted.append(way)
-    return fitted
+    driven = {way.line: way for way in fitted if way.driven}
+    return [
+        way if way.driven or way.line not in driven else _beside(way, driven[way.line])
+        for way in fitted
+    ]
+
+
+def _beside(empty: Carriageway, oncoming: Carriageway) -> Carriageway:
+    """Where a direction with no traffic lies, now that the other has shown the map's error."""
+    centre_m = oncoming.lanes.centre_m
+    if not _is_single_track(empty.line.road):
+        clear_m = empty.kerb_side * centre_m + oncoming.lanes.half_m + empty.lanes.half_m
+        centre_m = empty.kerb_side * max(empty.kerb_side * empty.lanes.centre_m, clear_m)
+    return replace(empty, lanes=replace(empty.lanes, centre_m=centre_m))
 
 
 def fit_lanes(left_m: Floats, stated: Lanes | None = None) -> Lanes:
