@@ -8,18 +8,18 @@ from scipy.spatial import KDTree
 from onboard.lidar.ground import Ground
 from onboard.lidar.look import Look, sample
 from onboard.lidar.outline import Outline
-from onboard.lidar.pieces import Piece
+from onboard.lidar.pieces import TALL_M, Piece
 
 _MAX_OFFSET_M = 0.7  # between the middles of two parts, across the vehicle
 _MAX_GAP_M = 5.0  # under a gantry or a crown
 _MAX_LORRY_GAP_M = 14.0  # under a bridge
-_MAX_WIDTH_M = 3.2
+_MAX_CAR_WIDTH_M, _MAX_WIDTH_M = 2.6, 3.4  # as measured, with some shadow
 _MAX_CAR_M = 5.4
 _CAB_HEIGHT_M = 2.5
 _CAB_SHARE = 0.35  # of the trailer's length, at most
 _COUPLING_M = 1.2  # queuing drivers leave more room than this
 _COUPLING_SHARE = 0.13  # of the trailer's length: the scan stretches both alike
-_FRAGMENT_SHARE = 0.25
+_FRAGMENT_M, _FRAGMENT_SHARE = 3.4, 0.25
 _MAX_STEP_M = 1.0  # in height, between the parts on both sides of something overhead
 
 
@@ -45,7 +45,9 @@ def joined(
             continue
         if coupled or _broken(body, part, gap_m) or _hidden(body, part, gap_m, look, ground):
             both = measure(body.piece.union(part.piece))
-            if both and both.width_m < _MAX_WIDTH_M:
+            if both and both.width_m < (
+                _MAX_WIDTH_M if both.height_m > TALL_M else _MAX_CAR_WIDTH_M
+            ):
                 wholes[first] = both
                 del wholes[second]
                 whole_of = [first if index == second else index for index in whole_of]
@@ -63,6 +65,8 @@ def _pairs_in_line(outlines: list[Outline]) -> list[tuple[float, int, int]]:
     (east_m, north_m), (east, north) = (centres_m[other] - centres_m[longer]).T, axes[longer].T
     gaps_m = np.abs(east_m * east + north_m * north) - (lengths_m[longer] + lengths_m[other]) / 2
     fit = (np.abs(north_m * east - east_m * north) < _MAX_OFFSET_M) & (gaps_m < _MAX_LORRY_GAP_M)
+    # The axis of a fragment says little.
+    fit |= (np.hypot(east_m, north_m) < _MAX_CAR_M / 2) & (lengths_m[longer] < _FRAGMENT_M)
     fit &= (longer != other) & (lengths_m[longer] >= lengths_m[other])
     return sorted(zip(*(v[fit].tolist() for v in (gaps_m, longer, other)), strict=True))
 

@@ -39,3 +39,10 @@ def test_the_empty_village_road_has_no_vehicle(real_data):
     road = Road("village", np.array([(870200, 6617108.5), (870300, 6617106.5)]), width_m=5)
     found = sweep(real_data / "lidar" / "empty_road", RoadNetwork([road]), crs="EPSG:2154")
     assert not (found.score >= 0.5).any()
+
+
+def test_parked_cars_that_glass_breaks_up_are_found_whole_with_no_road_file(real_data):
+    found = sweep(real_data / "lidar" / "ahn3_amsterdam", RoadNetwork(), crs="EPSG:28992")
+    for place in [(119333.0, 485111.5), (119344.0, 485116.5)]:  # model-labelled; three strips
+        near = (np.hypot(*(found.xy_m - place).T) < 1) & (found.score >= 0.5)
+        assert found.length_m[near] == pytest.approx([4.4] * 3, abs=0.7)
