@@ -10,7 +10,7 @@ from shared.arrays import Floats
 
 _TURNS_RAD = np.radians(np.arange(-90, 90, 1.0))
 _NORMALS = np.array([-np.sin(_TURNS_RAD), np.cos(_TURNS_RAD)])
-_CAR_WIDTH_M, _WIDEST_CAR_M = 1.85, 2.15
+_CAR_WIDTH_M, _WIDEST_CAR_M, _WIDEST_CAB_M = 1.85, 2.15, 2.8
 _SQUAT_M = 3.0  # a body no larger than this has no clear long side
 _SQUAT_RATE = 0.3  # the stretch rate from which a scan makes oncoming cars squat
 _LONG_M = 10.0  # a degree is more than the width of a longer body can bear
@@ -23,7 +23,7 @@ def frame_of(axis: Floats) -> Floats:
 
 
 def find_axis(
-    body_m: Floats, ragged: bool, road: Floats | None, spacing_m: float, timing: Timing
+    body_m: Floats, ragged: bool, tall: bool, road: Floats | None, spacing_m: float, timing: Timing
 ) -> Floats:
     """Across it the body is narrowest. Where the points cannot tell, it follows the road."""
     frame = np.eye(2) if road is None else frame_of(road)
@@ -40,7 +40,7 @@ def find_axis(
         way = timing.gradient_s_m / slowness_s_m if road is None and slowness_s_m > 0 else road
         if way is not None and timing.stretch_rate(way) > _SQUAT_RATE:
             across_m = np.ptp(body_m @ frame_of(way)[1])
-            if across_m < _WIDEST_CAR_M + spacing_m * ragged / 2:
+            if across_m < (_WIDEST_CAB_M if tall else _WIDEST_CAR_M) + spacing_m * ragged / 2:
                 return way
     if ragged or length_m > _LONG_M:
         away_m = body_m - body_m.mean(axis=0)

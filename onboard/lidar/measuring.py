@@ -86,7 +86,8 @@ class Gauge:
         hits_m, heights_m = look.xy_m(piece.hits), ground.height_m[piece.hits]
         top_m = _top_m(piece, heights_m)
         dark = piece.dark or math.isnan(top_m)
-        axis = find_axis(piece.xy_m if dark else hits_m, dark, road, self._spacing_m, timing)
+        body_m = piece.xy_m if dark else hits_m
+        axis = find_axis(body_m, dark, top_m > TALL_M, road, self._spacing_m, timing)
         frame, origin_m = frame_of(axis), (low_m + high_m) / 2
         if not dark and not (own := _own_hits(hits_m @ frame[1], heights_m, top_m)).all():
             return self.measure(replace(piece, hits=piece.hits[own]), road)

@@ -67,8 +67,13 @@ def _runs(mask: Bools) -> Ints:
 
 def mark_roofed(roofed: Bools, section: Section, ground: Ground) -> Bools:
     """Marks the surface that stands higher than the road can have climbed; gives those stations."""
-    across_m = np.sort(sample(ground.level_m, section.profiles_m(section.band_m // 2)))
-    level_m = np.fmin(across_m[:, across_m.shape[1] // 2], np.inf)
+    # Where no ground was hit, as at the edge of the scan, its level is a guess.
+    profiles_m = section.profiles_m(section.band_m // 2)
+    hit = sample(ground.hits, profiles_m) > 0
+    across_m = np.sort(np.where(hit, sample(ground.level_m, profiles_m), np.inf))
+    counts = hit.sum(axis=1)
+    level_m = across_m[np.arange(len(hit)), counts // 2]
+    level_m[2 * counts < hit.shape[1]] = np.inf
     known = level_m < np.inf
     rises_m = np.abs(np.diff(np.where(known, level_m, np.nan)))
     if not np.abs(np.diff(level_m[known])).max(initial=0) > _STEP_M:

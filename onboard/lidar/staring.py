@@ -20,7 +20,9 @@ _MIN_FILL = 0.8
 _SEAM_PLAY = 0.25  # of an exposure, by which its end may move to meet a pause in the returns
 
 
-def is_staring(visits: Visits) -> bool:
+def is_staring(visits: Visits, was_staring: bool) -> bool:
+    if visits.end_s.max() - visits.start_s.min() < 2 * _LONG_VISIT_S:  # too brief to tell
+        return was_staring
     long = visits.end_s - visits.start_s > _LONG_VISIT_S
     if 2 * visits.size[long].sum() < len(visits.cloud):
         return False

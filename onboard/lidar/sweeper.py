@@ -1,6 +1,6 @@
 """From a stream of points to sweeps of vehicles.
 
-Points wait in a pool. Once a second of scan time, the cells that the scan has left well behind are
+Points wait in a pool. In each round of scan time, the cells that the scan has left well behind are
 searched together with their surroundings, reported, and then forgotten.
 """
 
@@ -22,7 +22,7 @@ from shared.messages import PointBatch, Sweep
 from shared.roads.network import RoadNetwork
 from shared.settings import LidarSettings
 
-_ROUND_S = 1.0
+_ROUND_S = 1.25  # as long as a delay of two seconds allows, since each round has a fixed cost
 _TILE_M = 200  # of untimed points
 _SPARSE_SHARE = 0.1  # a swath always has sparse fringes
 _MIN_CELLS = 4  # a smaller look cannot hold a vehicle and the ground round it
@@ -38,6 +38,7 @@ class Sweeper:
         self._crs = ""
         self._epoch_ns: int | None = None
         self._timed = True
+        self._staring = False
         self._round_s = 0.0  # when the last round was
         self._latest_s = 0.0  # the last batch's time
         self._completed_s = 0.0
@@ -131,7 +132,8 @@ class Sweeper:
         if not self._pool:
             return []
         visits = Visits(Cloud.join(self._pool))
-        if self._timed and is_staring(visits):
+        self._staring = self._timed and is_staring(visits, self._staring)
+        if self._staring:
             frames, rest = exposures(visits.cloud.take(~visits.cloud.swept), now_s)
             sweeps = [
                 sweep

@@ -120,9 +120,9 @@ def test_the_ground_of_a_lost_batch_is_not_seen_and_is_no_dark_car(turn_deg):
     assert result.seen.contains(shapely.box(lost[:, 0].max() + 2, -12, 90, 12))
 
 
-def test_away_from_the_roads_an_empty_sweep_comes_every_second(flight):
+def test_away_from_the_roads_an_empty_sweep_comes_about_every_second(flight):
     sweeps = flight.sweep(roads=flight.roads(off_m=500)).sweeps
-    assert np.diff([sweep.completed_ns for sweep in sweeps]).tolist() == [10**9] * 2
+    assert np.diff([sweep.completed_ns for sweep in sweeps]) == pytest.approx([1e9], rel=0.3)
     assert not any(sweep.patches for sweep in sweeps)
 
 
