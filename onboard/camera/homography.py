@@ -11,10 +11,15 @@ _PRIOR_MATCHES = 0.002
 _ROUNDS = 8
 
 
-def refine(start: Floats, source: Floats, target: Floats, weight: Floats, sd: float) -> Floats:
-    """Improves `start` by reweighted least squares. Matches several `sd` off count for little."""
+def refine(
+    start: Floats, source: Floats, target: Floats, weight: Floats, sd: float, size: tuple[int, int]
+) -> Floats:
+    """Improves `start` by reweighted least squares. Matches several `sd` off count for little.
+
+    The priors hold over the whole image of this size, however little of it has matches.
+    """
     centre = target.mean(axis=0)
-    radius = np.abs(target - centre).max()
+    radius = np.maximum(centre, size - centre).max()
     normal = np.array([[1, 0, -centre[0]], [0, 1, -centre[1]], [0, 0, radius]]) / radius
     (x, y), (u, v) = project(normal @ start, source).T, project(normal, target).T
     one, zero = np.ones_like(x), np.zeros_like(x)

@@ -19,6 +19,8 @@ from shared.coordinates import project
 
 ORB_FEATURES = 700
 MIN_MATCHES = 12
+# Fewer may all be dashes of a lane marking, and so cannot overrule a georeference.
+SURE_MATCHES = 60
 MIN_CORNER_STRENGTH = 2e-4
 ROAD_CORNERS = 300
 OTHER_CORNERS = 150
@@ -30,8 +32,9 @@ MATCH_SD_PX = 0.12
 # Unrelated frames give a few chance matches, but never this share of all corners tried.
 MIN_INLIER_SHARE = 0.15
 SURE_INLIER_SHARE = 0.5
-# A later guess must fit this many times more corners to displace an earlier one.
-CLEARLY_BETTER = 1.5
+# A later guess must fit this many times more corners to displace an earlier one; more, if that
+# came from a georeference. A lane that drives one dash a frame makes a slipped guess look good.
+CLEARLY_BETTER, BETTER_THAN_TRUSTED = 1.5, 3.0
 _FLOW = {"winSize": (15, 15), "maxLevel": 2, "criteria": (3, 15, 0.02)}
 
 
@@ -59,12 +62,14 @@ class Reference:
     still: Image  # mask, of the thumbnail's size, of what does not move
     corners: Floats  # in pixels of the input image
     weight: Floats
+    strength: Floats
 
 
 @dataclass(frozen=True)
 class Registration:
     current_from_previous: Floats  # between pixels of the input images
     sd_m: float
+    inliers: int
     inlier_share: float
 
 
@@ -85,7 +90,8 @@ def make_reference(features: Features, still: Image, road: Image) -> Reference:
     near, far = order[on_road][:ROAD_CORNERS], order[~on_road][:OTHER_CORNERS]
     chosen = np.column_stack([cols, rows])[np.r_[near, far]].astype(float)
     weight = np.r_[np.ones(len(near)), np.full(len(far), OFF_ROAD_WEIGHT)]
-    return Reference(features, still, project(thumbnail.frame_from_layer, chosen), weight)
+    corners = project(thumbnail.frame_from_layer, chosen)
+    return Reference(features, still, corners, weight, strength[rows, cols][np.r_[near, far]])
 
 
 def register(
@@ -95,12 +101,14 @@ def register(
 
     A trusted expectation is tried first, as features alone can slip by one dash of a lane marking.
     """
-    best = None
+    best, margin = None, BETTER_THAN_TRUSTED if trust_expected else CLEARLY_BETTER
     for guess in _guesses(previous, current, expected, trust_expected):
         found = _follow_corners(previous, current, guess)
-        if found and (best is None or found.inlier_share > CLEARLY_BETTER * best.inlier_share):
+        if found and trust_expected and guess is not expected and found.inliers < SURE_MATCHES:
+            continue
+        if found and (best is None or found.inlier_share > margin * best.inlier_share):
             best = found
-        if best and best.inlier_share > SURE_INLIER_SHARE:
+        if best and best.inlier_share > min(SURE_INLIER_SHARE, 1 / margin):
             break
     return best
 
@@ -179,12 +187,16 @@ def _follow_corners(previous: Reference, current: Features, guess: Floats) -> Re
         return None
     correction = np.vstack([similar, [0, 0, 1]])
     for sd_px in (4 * MATCH_SD_PX, MATCH_SD_PX):
-        correction = refine(correction, source, target, weight, sd_px)
+        correction = refine(correction, source, target, weight, sd_px, (width, height))
     miss_px = np.linalg.norm(project(correction, source) - target, axis=1)
     inliers = miss_px < INLIER_PX
-    share = float(inliers.sum() / inside.sum())
+    # On bare ground most corners are noise, and the share must go by the few strong ones.
+    strength = previous.strength[inside]
+    strength = np.minimum(strength, np.sort(strength)[-min(2 * MIN_MATCHES, len(strength))])
+    share = max(inliers.sum() / inside.sum(), strength[followed][inliers].sum() / strength.sum())
     if inliers.sum() < MIN_MATCHES or share < MIN_INLIER_SHARE:
         return None
     # Neighbouring matches share their errors, so more of them help only up to a point.
     sd_px = float(np.median(miss_px[inliers]) / np.sqrt(min(inliers.sum() / 8, 10)))
-    return Registration(now.frame_from_layer @ correction @ into_layer, sd_px * now.gsd_m, share)
+    motion = now.frame_from_layer @ correction @ into_layer
+    return Registration(motion, sd_px * now.gsd_m, int(inliers.sum()), float(share))

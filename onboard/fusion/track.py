@@ -45,6 +45,7 @@ class Step:
     offset_covariance: Floats | float = 0.0
     time_ns: int = field(init=False)
     drift_m: Floats = field(init=False)
+    framed: bool = False  # this look or an earlier one is a frame, from which drift counts
     state: Floats = field(init=False)  # x, y, vx, vy; filtered, and later smoothed
     covariance: Floats = field(init=False)
     filtered: tuple[Floats, Floats] = field(init=False)
@@ -197,7 +198,7 @@ class Track:
 
     def _begin(self, step: Step, velocity_mps: Floats) -> None:
         assert step.row is not None
-        kalman, step.drift_m = self._filter, np.zeros(2)
+        kalman, step.drift_m, step.framed = self._filter, np.zeros(2), step.look.sensor == "camera"
         kalman.x = np.r_[step.look.found.xy_m[step.row] - step.offset_m, velocity_mps]
         kalman.P = np.diag([0, 0, _START_VAR, _START_VAR])
         kalman.P[:2, :2] = self._noise(step)
@@ -222,10 +223,11 @@ class Track:
 
     def _measure(self, step: Step, last: Step) -> None:
         look, row = step.look, step.row
+        step.framed = last.framed or look.sensor == "camera"
         if row is None:
-            step.drift_m = last.drift_m + look.drift_at(last.xy_m)
+            step.drift_m = last.drift_m + last.framed * look.drift_at(last.xy_m)
         else:
-            step.drift_m = last.drift_m + look.found.drift_m[row]
+            step.drift_m = last.drift_m + last.framed * look.found.drift_m[row]
             place_m = look.found.xy_m[row] - step.offset_m - step.drift_m
             kalman, axis, noise = self._filter, look.axis[row], self._noise(step)
             step.surprise = None
@@ -276,5 +278,5 @@ class Track:
 
     @staticmethod
     def _carry(last: Step, step: Step) -> None:
-        step.drift_m, step.covariance = last.drift_m, last.covariance
+        step.drift_m, step.framed, step.covariance = last.drift_m, last.framed, last.covariance
         step.state = last.state + np.r_[last.state[2:], 0, 0] * (step.time_s - last.time_s)

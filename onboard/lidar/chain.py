@@ -56,7 +56,10 @@ class _LidarFlight:
             self._notices.warn(f"skipped LiDAR points: {error}")
         with self._stopwatch.stage("sweep"):
             sweeps += self._sweeper.finish() if self._sweeper else []
-        for warning in self._placer.warnings():
+        for warning in [
+            *self._placer.warnings(),
+            *(self._sweeper.warnings() if self._sweeper else ()),
+        ]:
             self._notices.warn(warning)
         end = replace(
             end,

@@ -27,7 +27,7 @@ def shot(texture, motion):
     return cv2.warpPerspective(texture, centred, SIZE, flags=cv2.INTER_CUBIC)
 
 
-def registered(first, second, still=None, road=None):
+def registered(first, second, still=None, road=None, expected=None):
     before, after = (
         Features(develop(CameraFrame(0, "f", image, gsd_m=0.15), 0.15, 0.2))
         for image in (first, second)
@@ -37,7 +37,8 @@ def registered(first, second, still=None, road=None):
         np.ones(shape, np.uint8) if mask is None else cv2.resize(mask, shape[::-1])
         for mask in (still, road)
     ]
-    return register(make_reference(before, *masks), after, np.eye(3))
+    guess = np.eye(3) if expected is None else expected
+    return register(make_reference(before, *masks), after, guess, expected is not None)
 
 
 def error_px(found, motion):
@@ -80,3 +81,29 @@ def test_road_plane_outweighs_roofs_with_their_parallax():
 
 def test_unrelated_frames_are_not_registered():
     assert registered(shot(ground(0), np.eye(3)), shot(ground(1), np.eye(3))) is None
+
+
+def test_dashes_on_bare_noisy_ground_are_enough():
+    road = np.full((1400, 1700), 100, np.uint8)
+    for col in range(0, 1700, 120):
+        for row in (620, 645, 755, 780):
+            road[row : row + 2, col : col + 40] = 230
+    rng, motion = np.random.default_rng(0), moved((4.4, -1.3))
+    first, second = (
+        np.clip(shot(road, each) + rng.normal(0, 9, SIZE[::-1]), 0, 255).astype(np.uint8)
+        for each in (np.eye(3), motion)
+    )
+    assert error_px(registered(first, second), motion) < 0.5
+
+
+def test_narrow_overlap_does_not_distort_the_rest_of_the_frame():
+    rng, motion = np.random.default_rng(0), moved((-760.0, 0))
+    wide = np.hstack([ground(0), ground(1)])
+    first, second = (
+        np.clip(shot(wide, each) + rng.normal(0, 12, SIZE[::-1]), 0, 255).astype(np.uint8)
+        for each in (np.eye(3), motion)
+    )
+    found = registered(first, second, expected=moved((-758.0, 1)))
+    far = np.array([[899.0, 0], [899, 599]])
+    back = project(np.linalg.inv(found.current_from_previous), far)
+    assert np.abs(back - project(np.linalg.inv(motion), far)).max() < 2
