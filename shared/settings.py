@@ -60,7 +60,7 @@ class CameraSettings(_Section):
 class LidarSettings(_Section):
     max_wait_s: float = Field(default=5.0, gt=0)
     idle_end_s: float = Field(default=30.0, gt=0)
-    car_length_m: Length = (4.4, 0.35)
+    car_length_m: Length = (4.5, 0.35)
     van_length_m: Length = (5.5, 0.7)
     truck_length_m: Length = (9.5, 2.5)
     articulated_length_m: Length = (16.0, 2.0)
