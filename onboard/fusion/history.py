@@ -29,6 +29,7 @@ MOVING_SCORE_SHARE = 0.8
 STANDING_SCORE_SHARE = 1.0
 DOUBTFUL_SCORE_SHARE = 1.2
 BOTH_SCORE_SHARE = 0.6
+UNSCANNED_SCORE_SHARE = 1.6  # of what stands where a scan found nothing
 CLEAR_SCAN_SCORE_SHARE = 1.5
 # Of one scan's verdict on the class, against that of all frames together.
 SCAN_CLASS_WEIGHT = 1.2
@@ -224,6 +225,8 @@ def _is_credible(track: Track, score_share: Floats, moved: bool, drift_mps: floa
     seen = len(score_share)
     # A vehicle that was seen often and then hidden, by a bridge or a tree, is none the less real.
     mean = score_share.sum() / (seen + min(missed, 2 + seen // 4))
+    if track.passed_over:
+        return bool(mean >= (DOUBTFUL_SCORE_SHARE if moved else UNSCANNED_SCORE_SHARE))
     if seen <= 2 or (not moved and drift_mps > MAX_STANDING_DRIFT_MPS):
         return bool(mean >= DOUBTFUL_SCORE_SHARE)
     return bool(mean >= (MOVING_SCORE_SHARE if moved else STANDING_SCORE_SHARE))

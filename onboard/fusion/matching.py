@@ -58,6 +58,12 @@ class Matcher:
             sure = (seen.ahead_sd_m < SURE_AHEAD_SD_M) | (soon & _unrivalled(a, b, seen.cost))
             self._join(known, fresh, a[sure], b[sure], seen.cost[sure])
 
+        for history, step in imaged:
+            track = history.track
+            if not track.sightings["lidar"] and track.sightings["camera"] > 1:
+                velocity_mps = history.axis * history.along(step, history.axis)[0]
+                track.passed_over |= scan.would_meet(step.xy_m, velocity_mps, step.time_ns)
+
     def mend(self, scans: list[Scan], until_s: float) -> None:
         """Joins what `take` left, among the tracks that began by `until_s`."""
         for _ in range(MAX_ROUNDS):

@@ -7,6 +7,7 @@ from onboard.fusion.look import Look, oriented_covariance
 from onboard.fusion.stretch import UNKNOWN_VAR, Stretch
 from shared.arrays import Floats
 from shared.messages import CHIP_SHAPE, Detections, Sweep
+from shared.timescale import SECOND_NS
 
 THRESHOLD = 0.5
 # A scan passes in an instant. Against the frames of the same stretch it weighs as one of them.
@@ -14,6 +15,9 @@ DURATION_S = 0.5
 ACROSS_SD_M = 0.2
 LEAST_ALONG_SD_M = 0.15
 CUT_SD_PER_LENGTH = 0.25
+WELL_WITHIN_M = 2.5
+# A vehicle nearer to the scan's own pace is stretched past recognition.
+SLOWEST_CLOSING = 0.25
 
 
 class Scan(Look):
@@ -53,6 +57,18 @@ class Scan(Look):
             np.where(sheared, seen.shear_speed_mps, 0.0),
             np.where(sheared, np.minimum(seen.shear_sd_mps**2, UNKNOWN_VAR), UNKNOWN_VAR),
         )
+
+    def would_meet(self, xy_m: Floats, velocity_mps: Floats, time_ns: int) -> bool:
+        """Whether a vehicle that is there at that time passes under this sweep, well within it."""
+        if self.inner.is_empty or not (gradient := self.gradient_s_m(xy_m)).any():
+            return False
+        middle_m = shapely.get_coordinates(self.inner.centroid)[0]
+        lag_s = (self.time_ns - time_ns) / SECOND_NS + gradient @ (xy_m - middle_m)
+        closing = 1 - gradient @ velocity_mps
+        if abs(closing) < SLOWEST_CLOSING:
+            return False
+        met_m = shapely.Point(xy_m + velocity_mps * lag_s / closing)
+        return bool(self.inner.contains(met_m.buffer(WELL_WITHIN_M, 2)))
 
     def gradient_s_m(self, xy_m: Floats) -> Floats:
         """Of the scan's time at one point; zero if times are unknown."""

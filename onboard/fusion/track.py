@@ -72,6 +72,7 @@ class Track:
         self.sightings: dict[Sensor, int] = {"camera": 0, "lidar": 0, first.look.sensor: 1}
         self.earlier_sightings: dict[Sensor, int] = {}  # on another pass
         self.forgotten_motion = False  # it moved in steps that are no longer kept
+        self.passed_over = False  # a scan went over it
         self.settled = 0  # this many steps have been reported for good
         self.chip = first.look.found.appearance[first.row]
         self.length_m = float(first.look.found.length_m[first.row])

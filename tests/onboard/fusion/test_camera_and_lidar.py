@@ -176,3 +176,10 @@ def test_sensor_that_ends_and_comes_back_stays_in_the_flight():
     seen = {each.time_ns for r in reports for each in r.observations if each.sensor == "lidar"}
     assert sum(report.end is not None for report in reports) == 1
     assert seen == {sweep.time_ns for sweep in lidar if isinstance(sweep, Sweep)}
+
+
+def test_flat_look_alike_is_dropped_where_the_scan_finds_nothing():
+    painted = [driving(x, 14, 0.0, score=0.5) for x in (220, 900)]
+    camera = views(painted, 14, flight_mps=50)
+    outcome = fuse(together(camera, sweeps([], 4)), ROAD)
+    assert [round(vehicle.x_m - ORIGIN[0]) for vehicle in outcome.vehicles] == [900]
