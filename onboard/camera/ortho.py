@@ -27,8 +27,8 @@ MAX_OFF_NADIR_DEG = 70.0
 # The mapping is exact at nodes this far apart, and linear between them.
 MESH_PX = 16
 MAX_REMAP_SIDE_PX = 32_000  # OpenCV's limit
-# The detector centres a vehicle at about a quarter of its height, which its length tells.
-LENGTHS_M, CENTRE_HEIGHTS_M = (4.5, 6.0, 12.0), (0.4, 0.55, 0.9)
+# The detector centres a vehicle at about half its height, which its length tells.
+LENGTHS_M, CENTRE_HEIGHTS_M = (4.5, 6.0, 12.0), (0.65, 1.3, 2.2)
 
 
 @dataclass(frozen=True)
