@@ -19,7 +19,7 @@ class Glimpses(Columns):
 
 @dataclass(frozen=True, eq=False)
 class Exposure:
-    """One frame, or about a second of one look of the scanner."""
+    """One frame, one turn of a spinning scanner, or about a second of a scan line's way."""
 
     sensor: Sensor
     name: str  # of the frame; empty for a scanner
@@ -27,3 +27,8 @@ class Exposure:
     end_s: float
     outline_m: Floats  # on the ground
     glimpses: Glimpses
+
+    @property
+    def swept(self) -> bool:
+        """False if the whole outline is seen at one instant."""
+        return self.end_s > self.start_s

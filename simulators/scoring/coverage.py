@@ -22,7 +22,7 @@ class Looks(Columns):
     start_s: Floats
     end_s: Floats
     weight_s: Floats  # the share of the flight that it stands for
-    scanned: Bools
+    scanned: Bools  # by a line that sweeps over it, and not at one instant
     travel_m: Floats  # (n, 2): of the scan line from start to end
 
     def time_at(self, look: Ints, xy_m: Floats) -> Floats:
@@ -41,9 +41,11 @@ class Looks(Columns):
 def looks_of(exposures: Sequence[Exposure]) -> Looks:
     outline = np.array([shapely.Polygon(each.outline_m).buffer(0) for each in exposures], object)
     start_s, end_s = np.reshape([(each.start_s, each.end_s) for each in exposures], (-1, 2)).T
-    scanned = np.array([each.sensor == "lidar" for each in exposures], bool)
-    gaps_s = np.diff(start_s[~scanned])
-    weight_s = np.where(scanned, end_s - start_s, np.median(gaps_s) if len(gaps_s) else 1.0)
+    scanned = np.array([each.swept for each in exposures], bool)
+    sensors, weight_s = np.array([each.sensor for each in exposures], str), end_s - start_s
+    for sensor in np.unique(sensors[~scanned]):
+        gaps_s = np.diff(start_s[sensors == sensor])
+        weight_s[sensors == sensor] = np.median(gaps_s) if len(gaps_s) else 1.0
     looks = Looks(outline, start_s, end_s, weight_s, scanned, np.zeros((len(outline), 2)))
     looks = looks.take(shapely.area(outline) > 0)
     if looks.scanned.any():

@@ -27,6 +27,7 @@ _SHIFT_WINDOW_S = 3.0
 _MIN_SHIFT_SAMPLES = 5
 # How far the time of a sighting may be from that of the look. A scan's may be that of its sweep.
 _SAME_LOOK_S = {"camera": 0.008, "lidar": 1.5}
+_SAME_TURN_S = 0.05  # half a turn of a spinning scanner
 _TICK_S = 0.1
 _SEARCH_M = 22.0  # the longest gate, the shift, and the way driven in half a tick
 
@@ -67,7 +68,7 @@ def _due(truth: Truth, look: Exposure) -> Bools:
     xy_m = truth.traffic.of(seen.vehicle, seen.time_s).xy_m
     due = seen.visible_share >= MIN_VISIBLE_SHARE
     due &= ~fleet.parked | (truth.lanes.distance_m(xy_m) <= ROADSIDE_M)
-    if look.sensor == "camera":  # a scanner's exposures abut, so their borders cut nothing
+    if not look.swept:  # a scan line's exposures abut, so their borders cut nothing
         border = shapely.LinearRing(look.outline_m)
         due &= shapely.distance(border, shapely.points(xy_m)) >= fleet.length_m / 2
     return due
@@ -87,7 +88,9 @@ def match(truth: Truth, had: Chances, sensor: AnyArray, time_s: Floats, xy_m: Fl
     )
     near = misfit < 1
     sighting, vehicle, off_m, away_m = sighting[near], vehicle[near], off_m[near], away_m[near]
-    chance = _chance_of(had, vehicle, sensor[sighting], time_s[sighting])
+    spins = any(look.sensor == "lidar" and not look.swept for look in truth.exposures)
+    same_look_s = _SAME_LOOK_S | ({"lidar": _SAME_TURN_S} if spins else {})
+    chance = _chance_of(had, vehicle, sensor[sighting], time_s[sighting], same_look_s)
     # Without a chance, a vehicle can still be seen once at each time.
     moment = np.unique(np.column_stack([vehicle, time_s[sighting]]), axis=0, return_inverse=True)[1]
     slot = np.where(chance >= 0, chance, len(had) + moment.ravel())
@@ -128,10 +131,12 @@ def _shifts_m(sensor: AnyArray, time_s: Floats, sighting: Ints, away_m: Floats) 
     return shifts_m
 
 
-def _chance_of(had: Chances, vehicle: Ints, sensor: AnyArray, time_s: Floats) -> Ints:
+def _chance_of(
+    had: Chances, vehicle: Ints, sensor: AnyArray, time_s: Floats, same_look_s: dict[str, float]
+) -> Ints:
     """The nearest in time of that sensor's chances at that vehicle, or -1."""
     found = np.full(len(vehicle), -1)
-    for name, within_s in _SAME_LOOK_S.items():
+    for name, within_s in same_look_s.items():
         rows, asked = np.flatnonzero(had.sensor == name), sensor == name
         # Another vehicle is further away than any time that is accepted.
         tree = KDTree(np.column_stack([had.vehicle[rows] * 2 * within_s, had.time_s[rows]]))

@@ -5,10 +5,10 @@ from functools import lru_cache
 import numpy as np
 import shapely
 
-from shared.arrays import Floats
+from shared.arrays import Bools, Floats
 from simulators.exposure import Exposure, Glimpses
 from simulators.sensors.casting import Moves, cast
-from simulators.sensors.patterns import Zigzag
+from simulators.sensors.patterns import Spinning, Zigzag
 from simulators.sensors.track import Pointing
 from simulators.vehicles import States
 from simulators.world.stance import Stances
@@ -21,6 +21,8 @@ _HOVERING_WIDTH_M = 0.1  # gives a look that stands still an area
 
 
 class Looks:
+    """Of a scanner that draws a line. In a hover it sees only what drives through that line."""
+
     def __init__(self, pattern: Zigzag, true: Pointing, world: World) -> None:
         self._pattern, self._world = pattern, world
         self._frame = lru_cache(maxsize=4)(true.frame)
@@ -56,9 +58,8 @@ class Looks:
                 progress = float(lead_before[n] / (lead_before[n] - lead_after[n]))
                 time_s = start_s + progress * (end_s - start_s)
                 top_m = stances.take(np.array([n])).tops_m()[0] + progress * shifts_m[n]
-                noted.append(
-                    (states.vehicle[n], time_s, self._visible(look, top_m, time_s, mosaic))
-                )
+                share = float(self._visible(look, top_m, time_s, mosaic).mean())
+                noted.append((states.vehicle[n], time_s, share))
 
     def close(self, end_s: float) -> list[Exposure]:
         """One record for each look, of the time since the last call."""
@@ -80,7 +81,7 @@ class Looks:
         eye_m, axes = self._frame(time_s)
         return np.asarray((points_m - eye_m) @ np.linalg.inv(axes))
 
-    def _visible(self, look: int, top_m: Floats, time_s: float, mosaic: Mosaic) -> float:
+    def _visible(self, look: int, top_m: Floats, time_s: float, mosaic: Mosaic) -> Bools:
         eye_m, axes = self._frame(time_s)
         ranges_m = np.linalg.norm(top_m - eye_m, axis=1)
         directions = (top_m - eye_m) / ranges_m[:, None]
@@ -88,7 +89,7 @@ class Looks:
         hits = cast(mosaic, np.broadcast_to(eye_m, top_m.shape), directions, land_m)
         clear = np.minimum(hits.range_m, hits.foliage_m) > ranges_m - _OVERHEAD_M
         clear &= self._world.sky.cloud(top_m[:, :2], eye_m[:2], time_s) < _OPAQUE_CLOUD
-        return float((clear & self._pattern.reaches(look, directions @ axes.T)).mean())
+        return np.asarray(clear & self._pattern.reaches(look, directions @ axes.T))
 
     def _swept_m(self, look: int, start_s: float, end_s: float) -> Floats:
         first_m, last_m = (
@@ -101,3 +102,46 @@ class Looks:
             pieces = shapely.convex_hull(shapely.multipoints(pairs))
             swept = shapely.union_all(shapely.buffer(pieces, _HOVERING_WIDTH_M, quad_segs=1))
         return np.asarray(shapely.get_coordinates(swept.exterior)[:-1])
+
+
+class Turns(Looks):
+    """Of a spinning fan, which keeps looking at the same ground. Each turn is like a frame."""
+
+    def __init__(self, pattern: Spinning, true: Pointing, world: World) -> None:
+        super().__init__(pattern, true, world)
+        self._fan = pattern
+        self._exposures: list[Exposure] = []
+
+    def note(
+        self,
+        span_s: tuple[float, float],
+        states: States,
+        stances: Stances,
+        moves: Moves,
+        mosaic: Mosaic,
+    ) -> None:
+        """Finds the vehicles whose centres are under the fan. One between two beams is unseen."""
+        start_s, end_s = span_s
+        for time_s in self._fan.downward_s(start_s, end_s).tolist():
+            shifts_m = np.column_stack([moves.shift_m, np.zeros(len(states))])
+            tops_m = stances.tops_m() + (time_s - start_s) / (end_s - start_s) * shifts_m[:, None]
+            under = self._fan.reaches(0, self._towards(tops_m.mean(axis=1), time_s))
+            tops_m, count = tops_m[under], int(under.sum())
+            clear = self._visible(0, tops_m.reshape(-1, 3), time_s, mosaic)
+            share = clear.reshape(tops_m.shape[:2]).mean(axis=1)
+            share *= self._fan.strikes(self._towards(tops_m, time_s))
+            glimpses = Glimpses(
+                states.vehicle[under], np.full(count, time_s), share, np.full((count, 2), np.nan)
+            )
+            outline_m = self._world.relief.meet(*self.lines(time_s))[:, :2]
+            self._exposures.append(Exposure("lidar", "", time_s, time_s, outline_m, glimpses))
+
+    def close(self, end_s: float) -> list[Exposure]:
+        exposures, self._exposures = self._exposures, []
+        return exposures
+
+
+def looks_for(pattern: Zigzag, true: Pointing, world: World) -> Looks:
+    if isinstance(pattern, Spinning):
+        return Turns(pattern, true, world)
+    return Looks(pattern, true, world)

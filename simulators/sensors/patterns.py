@@ -7,7 +7,8 @@ import numpy as np
 from shared.arrays import Bools, Floats
 from simulators.specs import Lidar, Platform
 
-_SPINNING_BEAMS, _FAN_RAD = 16, math.radians(15)
+_FAN_RAD = math.radians(15)
+_FAN_BEAMS_RAD = np.linspace(-_FAN_RAD, _FAN_RAD, 16)
 _TURNS_HZ = 10.0
 _LOCUS_POINTS = 25
 _CONE_ARC_RAD = math.radians(86)  # each way from ahead; at the very side the two looks are one
@@ -78,7 +79,7 @@ class Conical(Zigzag):
         return np.asarray(off_axis - math.tan(self.half_rad))
 
     def reaches(self, look: int, towards: Floats) -> Bools:
-        return super().reaches(look, towards) & ((towards[..., 0] < 0) == look)
+        return np.asarray(super().reaches(look, towards) & ((towards[..., 0] < 0) == look))
 
     def _angles(self, turn_rad: Floats) -> tuple[Floats, Floats]:
         across_rad = np.arctan(math.tan(self.half_rad) * np.sin(turn_rad))
@@ -86,7 +87,7 @@ class Conical(Zigzag):
 
 
 class Spinning(Zigzag):
-    """A fan of beams that spins about the direction of flight. Its look is the fan's middle."""
+    """A fan of beams that spins about the direction of flight. Each turn looks at a whole area."""
 
     def __init__(self, spec: Lidar, platform: Platform) -> None:
         self.half_rad = math.atan(spec.swath_m / 2 / platform.height_m)
@@ -100,8 +101,32 @@ class Spinning(Zigzag):
         pulse = _numbers(firing_hz, start_s, end_s)
         across_rad = 2 * np.pi * (pulse / self._per_cycle % 1 - 0.5)
         down = np.abs(across_rad) <= self.half_rad
-        ahead_rad = _FAN_RAD * (2 * (pulse[down] % _SPINNING_BEAMS) / (_SPINNING_BEAMS - 1) - 1)
+        ahead_rad = _FAN_BEAMS_RAD[pulse[down].astype(np.int64) % len(_FAN_BEAMS_RAD)]
         return pulse[down] / firing_hz, across_rad[down], ahead_rad
+
+    def downward_s(self, start_s: float, end_s: float) -> Floats:
+        """The times at which the fan points straight down."""
+        half_turn_s = 0.5 / self._turns_hz
+        turns = _numbers(self._turns_hz, start_s - half_turn_s, end_s - half_turn_s)
+        return turns / self._turns_hz + half_turn_s
+
+    def locus(self, look: int) -> Floats:
+        """Beams round the border of what one turn covers."""
+        across_rad = np.linspace(-1, 1, _LOCUS_POINTS) * self.half_rad
+        ahead_rad = np.repeat([_FAN_RAD, -_FAN_RAD], _LOCUS_POINTS)
+        return beams(np.r_[across_rad, across_rad[::-1]], ahead_rad)
+
+    def reaches(self, look: int, towards: Floats) -> Bools:
+        return super().reaches(look, towards) & (np.abs(_ahead_rad(towards)) <= _FAN_RAD)
+
+    def strikes(self, towards: Floats) -> Bools:
+        """Whether a beam passes between the directions (n, k, 3) of each thing."""
+        gaps = np.searchsorted(_FAN_BEAMS_RAD, _ahead_rad(towards))
+        return np.asarray(np.ptp(gaps, axis=1) > 0)
+
+
+def _ahead_rad(towards: Floats) -> Floats:
+    return np.asarray(np.arcsin(towards[..., 0] / np.linalg.norm(towards, axis=-1)))
 
 
 PATTERNS = {"zigzag": Zigzag, "conical": Conical, "spinning": Spinning}

@@ -13,7 +13,7 @@ from shared.timescale import SECOND_NS
 from simulators.sensors.aircraft import Aircraft
 from simulators.sensors.camera import MAX_OFF_NADIR_DEG
 from simulators.sensors.casting import Hits, Moves, cast, cast_at_vehicles
-from simulators.sensors.looks import Looks
+from simulators.sensors.looks import looks_for
 from simulators.sensors.patterns import PATTERNS, beams
 from simulators.sensors.receiver import receive
 from simulators.site import Site
@@ -53,7 +53,7 @@ class SimulatedScanner:
         self._true, self._believed = aircraft.mounted("lidar", _LEVER_ARM_M, _BORESIGHT_DEG)
         self._response = dice.generator("scanner").uniform(*_RESPONSES)
         self._viewer = world.viewer(_PIXEL_M, LASER_LAYERS)
-        self.looks = Looks(self._pattern, self._true, world)
+        self.looks = looks_for(self._pattern, self._true, world)
         self._traffic_at = lru_cache(maxsize=2)(world.traffic.at)
 
     def scan(self, start_s: float, end_s: float) -> LidarPacket | PointBatch:

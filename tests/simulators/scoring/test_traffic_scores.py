@@ -22,6 +22,14 @@ def test_true_density_and_flow_are_those_of_the_even_spacing(sensors, direction)
     assert total["true_flow"] == approx(FLOW[direction], rel=0.02)
 
 
+def test_turns_of_a_spinning_scanner_count_like_frames_also_beside_a_camera():
+    filmed = truth()
+    turns = tuple(replace(frame, sensor="lidar", name="") for frame in filmed.exposures)
+    alone, both = looks_of(filmed.exposures), looks_of(filmed.exposures + turns)
+    assert not both.scanned.any()
+    assert both.weight_s == approx(np.tile(alone.weight_s, 2))
+
+
 def test_plain_count_of_a_scan_is_shown_to_be_half_the_density():
     answer = perfect(truth(("lidar",)))
     met = sum(row["y_m"] < ORIGIN_M[1] for row in answer.sightings)

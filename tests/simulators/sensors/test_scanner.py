@@ -8,7 +8,9 @@ from shared.errors import InputError
 from shared.messages import LidarPacket, Navigation
 from simulators.exposure import Exposure
 from simulators.specs import Lidar
+from simulators.world.bodies import Garage
 from simulators.world.relief import MEAN_HEIGHT_M
+from simulators.world.solids import Block, Body
 from tests.simulators.flying import (
     BRIDGE_LEVEL_M,
     CRS,
@@ -52,15 +54,30 @@ def glimpses_of(exposures, vehicle):
         (5.23, 32, "against", 3.30),
     ],
 )
-def test_cars_read_as_long_as_in_the_ohio_table(length_m, speed_mps, course, sensed_m):
+def test_boxes_read_as_long_as_in_the_ohio_table(
+    length_m, speed_mps, course, sensed_m, monkeypatch
+):
+    """A box's length is the mean of first hit to last hit, and of last miss to first miss.
+
+    The first falls short by about a line spacing and the second is as much too long. The lines of a
+    zigzag are unevenly spaced off its middle, so the mean of six boxes is compared.
+    """
+    outline, grey = (-length_m / 2, length_m / 2, 0.9, 0), (128, 128, 128, 60)
+    box = Body([Block(0, 1.45, outline, outline, grey)])
+    monkeypatch.setattr(Garage, "_build", lambda *_: box)
     cars = [
         Driver(1.37 * n - 3 - speed_mps / 2, y_m, speed_mps, length_m=length_m)
         for n, y_m in enumerate(LANES_Y_M)
     ]
     points, _ = scan(cars, platform={"course": course, "speed_mps": 55})
-    # Each line of points stands for a whole spacing. The median, since a black car is a hole.
-    extents_m = [np.ptp(car.x_m) for y_m in LANES_Y_M if len(car := raised(points, y_m))]
-    assert np.median(extents_m) + LINE_SPACING_M == pytest.approx(sensed_m, abs=LINE_SPACING_M)
+    lengths_m = []
+    for car in cars:
+        hits_m = raised(points, car.y_m).x_m
+        lane = points[np.abs(points.y_m - car.y_m) < 0.6]
+        misses_m = lane.x_m[lane.z_m <= ROAD_M + 0.3]
+        before_m, after_m = misses_m[misses_m < hits_m.min()], misses_m[misses_m > hits_m.max()]
+        lengths_m.append((np.ptp(hits_m) + after_m.min() - before_m.max()) / 2)
+    assert np.mean(lengths_m) == pytest.approx(sensed_m, abs=LINE_SPACING_M)
 
 
 def test_a_vehicle_that_crosses_the_flight_is_sheared_and_not_stretched():
@@ -180,7 +197,32 @@ def test_each_pattern_gives_the_density_and_swath_asked_for(pattern):
     assert len(middle) / (12 * 8) == pytest.approx(8, rel=0.1)
     assert np.ptp(points.y_m) == pytest.approx(40, abs=1)
     swept_m2 = [shapely.Polygon(look.outline_m).area for look in exposures]
-    assert swept_m2 == pytest.approx([40 * 30] * (4 if pattern == "conical" else 2), rel=0.03)
+    fan_m2 = 40 * 2 * 80 * np.tan(np.radians(15))
+    expected_m2 = {"zigzag": [40 * 30] * 2, "conical": [40 * 30] * 4, "spinning": [fan_m2] * 20}
+    assert swept_m2 == pytest.approx(expected_m2[pattern], rel=0.03)
+
+
+def test_truth_of_a_hovering_spinning_scanner_holds_the_vehicles_that_each_turn_hits():
+    # From 120 m the beams are 4.2 m apart, and none points straight down.
+    between, beyond = Driver(0.3, 7.5, kind="other"), Driver(40, 11, kind="van")
+    drivers = [Driver(-10, speed_mps=20, kind="bus"), Driver(20, 4, kind="van"), between, beyond]
+    lidar = {"pattern": "spinning", "points_m2": 50}
+    points, exposures = scan(drivers, lidar, platform={"kind": "drone", "course": "hover"})
+    assert len(exposures) == 10 and not any(look.swept for look in exposures)
+    for vehicle, driver in enumerate(drivers):
+        hit_s = raised(points, driver.y_m).time_s
+        hit = [look.start_s for look in exposures if (np.abs(hit_s - look.start_s) < 0.01).any()]
+        assert [time_s for time_s, share in glimpses_of(exposures, vehicle) if share] == hit
+        assert len(hit) == (10 if vehicle < 2 else 0)
+    assert len(glimpses_of(exposures, 2)) == 10
+
+
+def test_truth_of_a_hovering_line_scanner_holds_what_drives_through_its_line():
+    drivers = [Driver(-10, speed_mps=20, kind="van"), Driver(10, 4, kind="van")]
+    points, exposures = scan(drivers, platform={"kind": "drone", "course": "hover"})
+    ((time_s, share),) = glimpses_of(exposures, 0)
+    assert (time_s, share) == pytest.approx((raised(points, -7.5).time_s.mean(), 1), abs=0.04)
+    assert glimpses_of(exposures, 1) == [] and len(raised(points, 4)) == 0
 
 
 @pytest.mark.parametrize("pattern", ["zigzag", "conical", "spinning"])
