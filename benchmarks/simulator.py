@@ -1,4 +1,4 @@
-"""Time and memory of `skytally simulate`: python -m benchmarks.simulator [SCENARIO...]."""
+"""Time and memory of `skytally simulate`."""
 
 import os
 import subprocess
@@ -8,39 +8,14 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-import shapely
-
-from ground.records.roads import road_records
-from ground.records.traffic import traffic_records
-from ground.records.vehicles import sighting_records, vehicle_records
-from ground.store import Store
-from shared.coordinates import WGS84
-from shared.messages import Road, RoadMap
-from simulators.scenario import BUILT_IN, load_scenario
-from simulators.scoring.results import Results
-from simulators.scoring.sheet import Sheet
+from simulators.scenario import load_scenario
 
 SEED = 107
 TARGET_BYTES = 2e9
 _RSS_UNIT_BYTES = 1 if sys.platform == "darwin" else 1024
 
 
-def results_of(store: Store) -> Results:
-    """The one flight in a store, for `score_flight`, without writing the result files."""
-    with store.snapshot() as snapshot:
-        (stored,) = snapshot.flights.values()
-        vehicles, sightings, traffic = (
-            Sheet([record.values for record in records(snapshot)])
-            for records in (vehicle_records, sighting_records, traffic_records)
-        )
-        roads = tuple(
-            Road(str(record.values["road_id"]), shapely.get_coordinates(record.shape))
-            for record in road_records(snapshot)
-        )
-    return Results(stored.flight.crs, vehicles, sightings, traffic, RoadMap(roads, WGS84))
-
-
-def report(scenarios: Sequence[str] = BUILT_IN) -> bool:
+def report(scenarios: Sequence[str]) -> bool:
     """True if each takes less CPU time than its flight lasts, and stays within the memory."""
     print("\nskytally simulate, with its start. Target: no longer than the flight, under 2 GB")
     met = True
@@ -59,7 +34,3 @@ def report(scenarios: Sequence[str] = BUILT_IN) -> bool:
         )
         met &= cpu_s <= flight_s and held < TARGET_BYTES
     return met
-
-
-if __name__ == "__main__":
-    sys.exit(0 if report(sys.argv[1:] or BUILT_IN) else 1)

@@ -13,6 +13,13 @@ Scores = dict[str, Any]
 _THREE_CLASSES = {"car": "car", "van": "van", "truck": "heavy", "bus": "heavy"}
 
 
+class Errors(Scores):
+    """Figures that keep the samples behind them, since medians of flights cannot be pooled."""
+
+    def __init__(self, error: Floats, stated_sd: Floats | None) -> None:
+        self.error, self.stated_sd = error, stated_sd
+
+
 def assign(left: Ints, right: Ints, gain: AnyArray) -> Bools:
     """Of these distinct pairs, the one-to-one choice with the greatest sum of positive gains."""
     if not len(gain):
@@ -50,7 +57,8 @@ def errors(error: Floats, stated_sd: Floats | None = None) -> Scores:
     given = np.isfinite(error)
     size = np.abs(error[given])
     figures = (np.mean(error[given]), *np.percentile(size, (50, 95))) if given.any() else ()
-    scores: Scores = {"count": int(given.sum()), "without": int((~given).sum())}
+    scores = Errors(error, stated_sd)
+    scores.update(count=int(given.sum()), without=int((~given).sum()))
     for index, name in enumerate(("bias", "median", "p95")):
         scores[name] = round(float(figures[index]), 3) if figures else None
     if stated_sd is not None:
