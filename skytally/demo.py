@@ -16,8 +16,6 @@ from skytally.node import ONBOARD_NODES
 from skytally.outputs import prepare_folder
 from skytally.supervisor import NodeFailure, Supervisor
 
-FLIGHT_S = 40.0
-FRAME_RATE_HZ = 2.0
 # The last results must be in the store this long after the last frame, even on a slow machine.
 LANDING_S = 180.0
 
@@ -37,16 +35,20 @@ def run_demo(
         settings = _settings(Path(scratch), port)
         with Supervisor([*ONBOARD_NODES, "ground"], settings, stop) as nodes:
             # Imported here, while the nodes start.
-            from simulators.motorway import MotorwayFlight
+            from simulators.flight import SimulatedFlight
             from simulators.replay import replay
+            from simulators.scenario import load_scenario
 
+            scenario = load_scenario("motorway")
+            assert scenario.camera
+            frames = round(scenario.duration_s * scenario.camera.rate_hz)
             if not nodes.await_ready():
                 return None
             on_map(nodes.addresses["ground"])
             for seed in range(1) if headless else count():
-                start_ns = time.time_ns() // 10**9 * 10**9
-                scene = MotorwayFlight(seed=seed, duration_s=FLIGHT_S, start_ns=start_ns)
-                flight = OpenFlight("demo", int(FLIGHT_S * FRAME_RATE_HZ), scene.messages, [])
+                start_ns = time.time_ns() // 10**6 * 10**6  # result files give milliseconds
+                simulated = SimulatedFlight(scenario, seed, start_ns)
+                flight = OpenFlight("demo", frames, simulated.messages, [])
                 replay(flight.messages(progress), settings.sockets, 1 - headless, stop)
                 if stop.is_set():
                     break

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
+import shapely
 
 from shared.coordinates import unit_vectors
-from shared.messages import VEHICLE_CLASSES, PointBatch, RoadMap
+from shared.messages import VEHICLE_CLASSES, FlightStart, PointBatch, Road, RoadMap
+from simulators.exposure import Exposure
 from simulators.mission import Mission
 from simulators.site import Site, Street
 from simulators.specs import Landscape, Platform
@@ -105,6 +107,38 @@ def mission(
         START_NS,
         seconds,
     )
+
+
+# Six busy lanes, and cars in a field beside them.
+RUSH_HOUR = [
+    Driver(x_m + 7 * y_m, y_m, 18 + abs(y_m), 90 if y_m < 0 else 270)
+    for y_m in (-11, -7.5, -4, 4, 7.5, 11)
+    for x_m in range(-300, 300, 50)
+] + [Driver(x_m, 35, parked=True) for x_m in (-30, 0, 30)]
+
+
+def filmed(camera, seconds=2.5, **options):
+    """A camera flight over `RUSH_HOUR`: its start with roads, the other messages, and exposures."""
+    flight = mission(RUSH_HOUR, camera=camera, seconds=seconds, **options)
+    roads = tuple(
+        Road(street.direction, street.points_m + ORIGIN_M, oneway="forward", lanes=3)
+        for street in motorway().streets
+    )
+    records = list(flight.records())
+    return (
+        FlightStart(roads=RoadMap(roads, CRS), terrain=flight.terrain),
+        [record for record in records if not isinstance(record, Exposure)],
+        of_type(records, Exposure),
+    )
+
+
+def driving_within(outline_m, time_ns):
+    """The vehicles of `RUSH_HOUR` that drive well inside an outline in `CRS`, and their places."""
+    traffic = SteadyTraffic(RUSH_HOUR)
+    xy_m = traffic.at((time_ns - START_NS) / 1e9).xy_m + ORIGIN_M
+    inside = shapely.contains_xy(shapely.Polygon(outline_m).buffer(-10), *xy_m.T)
+    vehicles = np.flatnonzero(inside & ~traffic.fleet.parked)
+    return vehicles, xy_m[vehicles]
 
 
 def of_type(records, kind):

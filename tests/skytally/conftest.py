@@ -1,39 +1,32 @@
-import json
+import shutil
 
-import numpy as np
 import pytest
 
-from shared.coordinates import transform
-from simulators.motorway import CRS, MotorwayFlight
+import skytally
+
+# It starts at midnight, as frames do whose time is given by --fps and --date.
+SCENARIO = """base = "jam"
+start = 2024-05-17T00:00:00Z
+duration_s = 8
+lidar = false
+[camera]
+product = "ortho"
+width_px = 1200
+height_px = 400
+"""
 
 
 @pytest.fixture(scope="session")
-def flight():
-    return MotorwayFlight(seed=11, duration_s=8, size_px=(1200, 500))
+def survey(tmp_path_factory):
+    """A flight as an operator may have it: JPEGs with only world files, and a road file in degrees.
 
-
-@pytest.fixture(scope="session")
-def survey(flight, tmp_path_factory):
-    """The flight as an operator has it: JPEGs with world files, and a road file in degrees."""
+    Beside them lies flight.truth.json.
+    """
     folder = tmp_path_factory.mktemp("survey")
-    (folder / "frames").mkdir()
-    for frame in list(flight.messages())[1:-1]:
-        path = folder / "frames" / frame.name
-        path.write_bytes(frame.image.tobytes())
-        a, b, c, d, e, f = frame.georeference.affine
-        np.savetxt(path.with_suffix(".jgw"), [a, d, b, e, c, f], "%.10f")
-    features = [
-        {
-            "type": "Feature",
-            "properties": {"id": road.id, "oneway": "yes", "lanes": road.lanes},
-            "geometry": {
-                "type": "LineString",
-                "coordinates": transform(road.points, CRS, "EPSG:4326").tolist(),
-            },
-        }
-        for road in flight.road_map.roads
-    ]
-    (folder / "roads.geojson").write_text(
-        json.dumps({"type": "FeatureCollection", "features": features})
+    (folder / "jam.toml").write_text(SCENARIO)
+    files = tmp_path_factory.mktemp("files")
+    skytally.simulate(folder / "jam.toml", folder / "flight.mcap", seed=11, files=files)
+    shutil.copytree(
+        files, folder, ignore=shutil.ignore_patterns("*.prj", "*.csv"), dirs_exist_ok=True
     )
     return folder

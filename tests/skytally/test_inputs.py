@@ -6,19 +6,20 @@ import shutil
 
 import numpy as np
 import pytest
+import rasterio
 
 import skytally
 from shared import wire
 from shared.messages import CameraFrame, FlightEnd, FlightStart, PointBatch
 from shared.recording import Recording, RecordingWriter
 from shared.rig import Lens
-from simulators.motorway import CRS
 from skytally.flights import open_recording
 from skytally.inputs import open_flight
 from tests.onboard.lidar.test_georeference import packets
 from tests.onboard.navigation.flying import navigation, ns
 from tests.onboard.sources.points.clouds import ORIGIN, strip, write
 from tests.processes import run
+from tests.simulators.flying import CRS
 
 FRIDAY = datetime.date(2024, 5, 17)
 MIDNIGHT_S = 5 * 86_400 + 18  # of that day, in GPS week time
@@ -29,10 +30,10 @@ def opened(*inputs, roads=None, crs=CRS, gsd_m=None, fps=2, date=FRIDAY):
 
 
 @pytest.fixture(scope="module")
-def scan(flight):
+def scan(survey):
     """Writes a strip of two seconds under the first frame, or east of it."""
-    first = next(message for message in flight.messages() if isinstance(message, CameraFrame))
-    centre_m = np.mean(flight.footprint(first.time_ns), axis=0)
+    with rasterio.open(survey / "frames" / "000001.jpg") as first:
+        centre_m = first.xy(first.height // 2, first.width // 2)
 
     def write_to(path, start_s=MIDNIGHT_S + 1.2, east_m=0):
         rows = strip(40_000)
@@ -100,12 +101,12 @@ def test_road_along_a_slow_scan_is_in_view(tmp_path):
 
 
 def test_plain_image_among_tiles_is_a_stray_and_cannot_be_a_frame(survey, scan, tmp_path):
-    shutil.copy(survey / "frames" / "00001.jpg", tmp_path)
+    shutil.copy(survey / "frames" / "000001.jpg", tmp_path)
     scan(tmp_path / "a.las")
     with pytest.raises(skytally.SkytallyError, match="no georeference"):
         opened(tmp_path, gsd_m=0.2)
     start, *_, end = opened(tmp_path, fps=None)
-    assert start.sensors == ("lidar",) and "00001.jpg has no georeference" in end.warnings[0]
+    assert start.sensors == ("lidar",) and "000001.jpg has no georeference" in end.warnings[0]
 
 
 def record(path, messages):

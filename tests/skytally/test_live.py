@@ -5,11 +5,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
 from playwright.sync_api import expect
 
 import skytally
-from simulators.motorway import CRS
 from tests.processes import (
     PATIENCE_S,
     children,
@@ -21,6 +19,7 @@ from tests.processes import (
     running,
     write_config,
 )
+from tests.simulators.flying import CRS
 
 
 def landed(url):
@@ -70,7 +69,7 @@ def test_real_sequence_replayed_live_equals_process_and_is_on_the_map(real_data,
 def test_flight_with_no_ground_in_reach_arrives_after_a_restart(survey, tmp_path):
     flight = [survey / "frames", "--crs", CRS, "--fps", 2, "--roads", survey / "roads.geojson"]
     assert run("import", *flight, "--out", tmp_path / "flight.mcap").returncode == 0
-    assert run("process", tmp_path / "flight.mcap", "--out", tmp_path / "batch").returncode == 0
+    skytally.process(tmp_path / "flight.mcap", tmp_path / "batch")
     config = ["--config", write_config(tmp_path)]
     # Each node by itself, as on three computers.
     with contextlib.ExitStack() as nodes:
@@ -96,23 +95,28 @@ def test_raw_frames_and_packets_replayed_out_of_order_equal_process(tmp_path):
         assert_same_as_batch(url, tmp_path / "batch")
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_demo_shows_flow_and_leaves_no_process_behind(number, tmp_path, monkeypatch):
+def test_demo_shows_flow_from_both_sensors_and_leaves_nothing_behind(tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     monkeypatch.delenv("ORT_DISABLE_TELEMETRY", raising=False)
     with running("demo", "--port", 0) as (demo, url):
         flowing = eventually(lambda: [r for r in features(url, "traffic") if r["flow_veh_h"]])
         assert all(row["simulated"] for row in flowing)
+        eventually(lambda: any(v["sensors"] == "camera+lidar" for v in features(url, "vehicles")))
         nodes = children(demo.pid)
         assert len(nodes) == 5
-        demo.send_signal(number)
-        status = demo.wait(PATIENCE_S)
-    if number == signal.SIGKILL:
+        demo.send_signal(signal.SIGINT)
+        assert demo.wait(PATIENCE_S) == 0
+    assert not any(map(is_alive, nodes))
+    # Nor a file: not its scratch folder, and not the one that onnxruntime's telemetry makes.
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_nodes_do_not_outlive_a_killed_supervisor(tmp_path):
+    with running("onboard", "--config", write_config(tmp_path)) as (onboard, _):
+        nodes = children(onboard.pid)
+        assert len(nodes) == 4
+        onboard.kill()
         eventually(lambda: not any(map(is_alive, nodes)))
-    else:
-        assert status == 0 and not any(map(is_alive, nodes))
-        # Nor a file: not its scratch folder, and not the one that onnxruntime's telemetry makes.
-        assert list(tmp_path.iterdir()) == []
 
 
 def test_death_of_a_node_stops_the_rest_and_is_named(tmp_path, capfd):
@@ -124,14 +128,16 @@ def test_death_of_a_node_stops_the_rest_and_is_named(tmp_path, capfd):
     assert "node ended with status -9" in capfd.readouterr().err
 
 
-def test_publisher_in_the_manual_feeds_the_nodes(survey, tmp_path):
+def test_publisher_in_the_manual_feeds_the_nodes_and_sigterm_ends_them(survey, tmp_path):
     manual = (Path(__file__).parents[2] / "docs" / "wire-format.md").read_text(encoding="utf-8")
     publisher = manual.split("```python\n")[1].split("```")[0]
     frames = sorted((survey / "frames").glob("*.jpg"))[:5]
     config = ["--config", write_config(tmp_path)]
-    with running("ground", *config) as (_, url), running("onboard", *config) as (_, address):
-        command = [sys.executable, "-c", publisher, address, *frames]
+    with running("ground", *config) as (_, url), running("onboard", *config) as (onboard, at):
+        nodes = children(onboard.pid)
+        command = [sys.executable, "-c", publisher, at, *frames]
         subprocess.run(command, check=True, timeout=PATIENCE_S)
         eventually(lambda: landed(url))
-        assert len(features(url, "vehicles")) > 30
+        assert len(features(url, "vehicles")) > 15
         assert any(row["flow_veh_h"] for row in features(url, "traffic"))
+    assert onboard.returncode == 0 and not any(map(is_alive, nodes))

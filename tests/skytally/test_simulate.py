@@ -43,23 +43,63 @@ def test_same_seed_gives_the_same_bytes_and_another_does_not(small, tmp_path):
     assert (start.simulated, start.sensors) == (True, ("camera", "lidar"))
 
 
-def test_ordinary_files_are_processed_and_scored_against_the_same_truth(small, tmp_path):
-    small.write_text(SMALL.replace("1.2", "3"))
-    files = tmp_path / "files"
-    truth = skytally.simulate(small, tmp_path / "flight.mcap", seed=3, files=files)
-    assert len(list((files / "frames").glob("*.jpg"))) == 6
-    roads = {road.id: road for road in read_roads(files / "roads.geojson").roads}
-    assert (roads["east"].oneway, roads["east"].lanes, roads["bridge"].oneway) == (
-        "forward",
-        3,
-        None,
+@pytest.fixture(scope="module")
+def exported(tmp_path_factory):
+    """The folder of files, and their truth."""
+    folder = tmp_path_factory.mktemp("exported")
+    (folder / "short.toml").write_text(
+        'base = "motorway"\nduration_s = 5\n'
+        "[camera]\nwidth_px = 800\nheight_px = 400\n[lidar]\nswath_m = 90"
     )
-    skytally.process(files / "points.laz", tmp_path / "out", roads=files / "roads.geojson")
-    scores = skytally.evaluate(tmp_path / "out", truth)
-    assert scores["against"]["sensors"] == "lidar"
-    assert scores["detection"]["vehicles_not_parked"]["f1"] > 0.7
+    files = folder / "files"
+    return files, skytally.simulate(folder / "short.toml", folder / "a.mcap", seed=3, files=files)
+
+
+def test_exported_roads_keep_their_attributes_and_files_are_not_overwritten(exported, small):
+    files, _ = exported
+    assert len(list((files / "frames").glob("*.jpg"))) == 10
+    roads = {road.id: road for road in read_roads(files / "roads.geojson").roads}
+    assert (roads["east"].oneway, roads["east"].lanes) == ("forward", 3)
+    assert roads["bridge"].oneway is None
     with pytest.raises(InputError, match="files is not empty"):
-        skytally.simulate(small, tmp_path / "flight.mcap", files=files)
+        skytally.simulate(small, small.with_suffix(".mcap"), files=files)
+
+
+def test_exported_orthoimages_and_points_give_fused_vehicles(exported, tmp_path):
+    files, truth = exported
+    inputs = [files / "frames", files / "points.laz"]
+    skytally.process(inputs, tmp_path, roads=files / "roads.geojson")
+    scores = skytally.evaluate(tmp_path, truth)
+    assert scores["detection"]["vehicles_not_parked"]["f1"] > 0.85
+    assert scores["identity"]["fused"] >= 10 and scores["identity"]["fused_rightly"] > 0.85
+    assert scores["speed_error_kmh"]["camera+lidar"]["median"] < 1.5
+
+
+def test_exported_points_alone_give_vehicles_speeds_and_flow(exported, tmp_path):
+    files, truth = exported
+    skytally.process(files / "points.laz", tmp_path, roads=files / "roads.geojson")
+    scores = skytally.evaluate(tmp_path, truth)
+    assert scores["against"]["sensors"] == "lidar"
+    assert scores["detection"]["vehicles_not_parked"]["f1"] > 0.85
+    assert scores["class"]["right_of_three"] > 0.7
+    speeds, total = scores["speed_error_kmh"]["lidar"], scores["traffic_total"]["all"]
+    assert speeds["count"] >= 10 and speeds["median"] < 20
+    # A dozen vehicles, of which each that drives with the aircraft stands for two or three.
+    assert abs(total["density_error"]) < 0.3 and abs(total["flow_error"]) < 0.3
+
+
+def test_staring_scanner_is_scored_turn_by_turn(tmp_path):
+    (tmp_path / "hover.toml").write_text(
+        'base = "jam"\nduration_s = 1.5\ncamera = false\n'
+        '[platform]\nkind = "drone"\ncourse = "hover"\nheight_m = 45\nspeed_mps = 12\n'
+        '[lidar]\npattern = "spinning"\nswath_m = 40\npoints_m2 = 200\n'
+    )
+    truth = skytally.simulate(tmp_path / "hover.toml", tmp_path / "a.mcap", seed=2)
+    skytally.process(tmp_path / "a.mcap", tmp_path / "out")
+    scores = skytally.evaluate(tmp_path / "out", truth)
+    sightings = scores["detection"]["lidar_sightings"]
+    assert sightings["found"] >= 10 and sightings["precision"] > 0.8
+    assert scores["detection"]["vehicles"]["f1"] > 0.7
 
 
 def test_road_file_is_true_displaced_or_absent():

@@ -20,9 +20,9 @@ from shared.coordinates import WGS84, project, transform
 from shared.errors import InputError
 from shared.messages import CameraFrame, CameraView, FlightEnd, FlightStart, Navigation
 from shared.rig import Georeference, Lens, Mount, Poses, Terrain
-from simulators.motorway import CRS as MOTORWAY_CRS
-from simulators.motorway import MotorwayFlight
+from simulators import specs
 from tests.onboard.navigation.flying import CRS, navigation, ns, on_map
+from tests.simulators import flying
 
 # The image's right, down and ahead in a sensor's forward, right and down.
 SENSOR_FROM_IMAGE = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
@@ -178,25 +178,9 @@ def test_flight_beyond_its_terrain_is_warned_of():
 
 @pytest.fixture(scope="module")
 def motorway():
-    """Top-down frames, and the same as a tilted camera 400 m up would have taken them."""
-    flight = MotorwayFlight(seed=3, duration_s=2.5, size_px=(1000, 600), georeference_error_m=0.0)
-    start, *frames, _ = flight.messages()
-    lens, raw, warps = Lens(2100.0, (449.5, 249.5)), [], []
-    matrix = np.array([[2100.0, 0, 449.5], [0, 2100, 249.5], [0, 0, 1]])
-    for number, frame in enumerate(frames):
-        world = flight.world_from_pixel(frame.time_ns)
-        right = np.r_[world[:2, 0] / np.linalg.norm(world[:2, 0]), 0]
-        turn = np.column_stack([right, np.cross([0, 0, -1], right), [0, 0, -1]])
-        turn = turn @ Rotation.from_euler("xy", [6 - number, 3], degrees=True).as_matrix()
-        place = np.r_[project(world, np.array([[499.5, 299.5]]))[0], 0] - 400 * turn[:, 2]
-        warps.append(matrix @ turn.T @ np.column_stack([np.eye(3)[:, :2], -place]) @ world)
-        image = cv2.warpPerspective(cv2.imdecode(frame.image, 1), warps[-1], (900, 500))
-        pose = pose_of(MOTORWAY_CRS, place, turn, frame.time_ns)
-        raw += [
-            CameraFrame(frame.time_ns, frame.name, image, lens=lens),
-            Navigation(frame.time_ns, pose, "takeoff"),
-        ]
-    return start, frames, raw, warps, flight
+    """A swaying, crabbing aircraft over hills. Its poses are true."""
+    camera, rough = specs.Camera(width_px=900, height_px=500), {"turbulence": 3, "crab_deg": 6}
+    return flying.filmed(camera, platform=rough, land={"relief_m": 10}, seed=3)
 
 
 def look(messages):
@@ -206,30 +190,29 @@ def look(messages):
 
 
 def test_raw_frames_give_vehicles_on_the_ground_and_in_their_own_pixels(motorway):
-    start, _, raw, warps, flight = motorway
-    views, end = look([start, *raw])
+    start, messages, exposures = motorway
+    views, end = look([start, *messages])
     assert len(views) == 5 and end.warnings == ()
     assert all(view.registration_sd_m < 0.1 for view in views[1:])
-    for view, warp in zip(views, warps, strict=True):
-        true_m = np.array([(v.x_m, v.y_m) for v in flight.truth(view.time_ns) if not v.parked])
-        true_m = true_m[
-            shapely.contains_xy(shapely.Polygon(view.footprint_m).buffer(-10), *true_m.T)
-        ]
-        distance_m, nearest = KDTree(view.detections.xy_m).query(true_m)
+    for view, exposure in zip(views, exposures, strict=True):
+        outline_m = transform(view.footprint_m, view.crs, flying.CRS)
+        vehicles, true_m = flying.driving_within(outline_m, view.time_ns)
+        found_m = transform(view.detections.xy_m, view.crs, flying.CRS)
+        distance_m, nearest = KDTree(found_m).query(true_m)
         assert len(true_m) > 10 and (distance_m < 1.5).mean() > 0.85
-        true_px = project(warp @ np.linalg.inv(flight.world_from_pixel(view.time_ns)), true_m)
+        true_px = exposure.glimpses.pixel[np.isin(exposure.glimpses.vehicle, vehicles)]
         assert np.median(np.linalg.norm(view.detections.pixel[nearest] - true_px, axis=1)) < 1.5
 
 
 def test_raw_frames_with_no_terrain_give_one_warning(motorway):
-    raw = [replace(m, datum="geoid") if isinstance(m, Navigation) else m for m in motorway[2]]
-    views, end = look([FlightStart(), *raw])
+    views, end = look([FlightStart(), *motorway[1]])
     (warning,) = end.warnings
     assert (views, end.frames_skipped, end.via) == ([], 5, "camera") and "terrain" in warning
 
 
 def test_frames_that_overtake_each_other_are_put_in_order(motorway):
-    start, frames, *_ = motorway
-    views, end = look([start, *(frames[n] for n in (1, 0, 2, 4, 3))])
+    start, messages, _ = motorway
+    poses, frames = (flying.of_type(messages, kind) for kind in (Navigation, CameraFrame))
+    views, end = look([start, *poses, *(frames[n] for n in (1, 0, 2, 4, 3))])
     assert [view.frame for view in views] == [frame.name for frame in frames]
     assert end.warnings == ()

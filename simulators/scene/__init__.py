@@ -1,1 +1,0 @@
-"""A synthetic world and a camera above it. Positions are metres from the scene's origin."""
