@@ -26,6 +26,8 @@ def _endpoint(address: str) -> str:
 FilePath = Annotated[Path, AfterValidator(_beside_the_file)]
 Endpoint = Annotated[str, AfterValidator(_endpoint)]
 _Positive = Annotated[float, Field(gt=0)]
+ScannerModel = Literal["VLP-16", "Puck Hi-Res", "VLP-32C", "HDL-32E"]
+Triple = tuple[float, float, float]
 Length = tuple[_Positive, _Positive]  # mean and standard deviation
 
 
@@ -57,7 +59,13 @@ class CameraSettings(_Section):
     idle_end_s: float = Field(default=30.0, gt=0)
 
 
-class LidarSettings(_Section):
+class _Mounted(_Section):
+    lever_arm_m: Triple = (0.0, 0.0, 0.0)
+    boresight_deg: Triple = (0.0, 0.0, 0.0)
+
+
+class LidarSettings(_Mounted):
+    scanner: ScannerModel | None = None
     max_wait_s: float = Field(default=5.0, gt=0)
     idle_end_s: float = Field(default=30.0, gt=0)
     car_length_m: Length = (4.5, 0.35)
