@@ -15,11 +15,11 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from onboard.fusion.look import SPARSE_S, SURELY_UNCHANGED, Frame, unlikeness
-from onboard.fusion.stretch import MAX_SPEED_MPS
 from onboard.fusion.track import ACCELERATION_AHEAD, AXIS_SD
 from shared.arrays import Bools, Floats, Ints
 from shared.coordinates import left_of
 
+MAX_SPEED_MPS = 70.0
 # Detections of other vehicles, per square metre, that could be mistaken for the next sighting.
 LOG_CLUTTER = float(np.log(3e-4))
 STANDING_SHARE = 0.4

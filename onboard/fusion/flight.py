@@ -91,6 +91,8 @@ class FlightFusion:
                 else "too few vehicles moved to show where the roads are; give a road file"
             )
             warnings += (f"no traffic figures: {cause}",)
+        elif not self._mapped and self.last_frame is None:
+            warnings += ("the roads rest on single scans and are unsure; give a road file",)
         seconds = end.stage_seconds | self._stopwatch.seconds
         return self._news.report(replace(end, warnings=warnings, stage_seconds=seconds))
 

@@ -218,9 +218,10 @@ def _has_moved(xy_m: Floats, axis_rad: Floats, seconds: Floats, length_m: float)
 def _is_credible(track: Track, score_share: Floats, moved: bool, drift_mps: float) -> bool:
     """A miss in a frame that shows the vehicle's place scores nothing."""
     if track.sightings["lidar"]:
-        # The sensors mistake different things, and a second scan supports a doubtful first.
-        needed = STANDING_SCORE_SHARE if len(score_share) == 1 or not moved else MOVING_SCORE_SHARE
-        return bool(score_share.mean() >= (BOTH_SCORE_SHARE if track.imaged else needed))
+        # A shed fools both sensors, but does not drive from one look to the next.
+        needed = BOTH_SCORE_SHARE if track.imaged else MOVING_SCORE_SHARE
+        driven = moved and len(score_share) > 1
+        return bool(score_share.mean() >= (needed if driven else STANDING_SCORE_SHARE))
     missed = sum(step.row is None and bool(step.look.shows(step.xy_m)) for step in track.steps)
     seen = len(score_share)
     # A vehicle that was seen often and then hidden, by a bridge or a tree, is none the less real.

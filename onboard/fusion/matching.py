@@ -11,14 +11,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from onboard.fusion.births import SLOW_FRAMES_S, beats_rivals
+from onboard.fusion.births import MAX_SPEED_MPS, SLOW_FRAMES_S, beats_rivals
 from onboard.fusion.history import History
 from onboard.fusion.look import SPARSE_S
 from onboard.fusion.offset import SensorOffset
 from onboard.fusion.pairing import Anchors, Comparison, compare
 from onboard.fusion.roster import MAX_GAP_S, Roster
 from onboard.fusion.scan import Scan
-from onboard.fusion.stretch import MAX_SPEED_MPS, UNKNOWN_VAR
+from onboard.fusion.stretch import UNKNOWN_VAR
 from onboard.fusion.survey import Survey
 from onboard.fusion.track import Step
 from shared.arrays import Bools, Floats, Ints
@@ -27,7 +27,7 @@ MAX_OFFSET_M = 6.0
 SURE_AHEAD_SD_M = 2.5
 # Known to this, a speed is a lead; without one a pair must have no rival.
 LEADING_SD_MPS = 9.0
-# The more time between them, the likelier it is that another vehicle has come into view.
+# The longer a camera has not seen a vehicle, the likelier it is that another has come into view.
 COST_PER_GAP_S = 0.35
 MAX_ROUNDS = 6
 
@@ -93,7 +93,8 @@ class Matcher:
         self._survey.pool_speeds(histories)
         a, b, seen = self._compare(ends, starts, lambda dt: (dt > 0) & (dt <= MAX_GAP_S))
         gap_s = _times_s(starts)[b] - _times_s(ends)[a]
-        cost = seen.cost + COST_PER_GAP_S * gap_s
+        cost = seen.cost + COST_PER_GAP_S * gap_s * (_framed(ends)[a] | _framed(starts)[b])
+        cost = np.where(seen.overlap & (gap_s <= SLOW_FRAMES_S), np.minimum(cost, -0.1), cost)
         led = seen.speed_sd_mps < LEADING_SD_MPS
         usable = led | ((gap_s <= SPARSE_S) & _unrivalled(a, b, cost))
         # Pairs that rest on their own speeds go first.
@@ -158,6 +159,10 @@ def _any_time(dt: Floats) -> Bools:
 
 def _times_s(sightings: Sightings) -> Floats:
     return np.array([step.time_s for _, step in sightings])
+
+
+def _framed(sightings: Sightings) -> Bools:
+    return np.array([step.look.sensor == "camera" for _, step in sightings])
 
 
 def _speed_vars(sightings: Sightings) -> Floats:

@@ -15,7 +15,8 @@ from shared.columns import Columns
 UNKNOWN_VAR = 1e6  # of a speed that nothing measured, in m²/s²
 # Few drive faster. It tells a vehicle that the scan overtook from one that overtook the scan.
 FAST_MPS = 42.0
-MAX_SPEED_MPS = 70.0
+# Beyond this a stretch more likely comes from half a vehicle, or from a hedge.
+_ABSURD_MPS = 55.0
 _NEGLIGIBLE_SHARE = 0.15
 _LEAST_GRADIENT_S_M = 1e-4
 
@@ -59,7 +60,7 @@ class Stretch(Columns):
         share = np.where(np.abs(share - 0.5) > 0.5 - _NEGLIGIBLE_SHARE, share.round(), share)
         speed_mps = slower + share * (faster - slower)
         variance = variance + share * (1 - share) * (faster - slower) ** 2
-        absurd = np.abs(speed_mps) - np.sqrt(variance) > MAX_SPEED_MPS
+        absurd = np.abs(speed_mps) - np.sqrt(variance) / 2 > _ABSURD_MPS
         speed_mps, variance = np.where(absurd, [[0.0], [UNKNOWN_VAR]], [speed_mps, variance])
         return combined(speed_mps, variance, self.shear_mps, self.shear_var)
 

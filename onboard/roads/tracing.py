@@ -28,6 +28,8 @@ MAX_TURN_RAD = np.radians(22)
 MIN_LENGTH_M = 24.0
 # One vehicle alone may be crossing a yard.
 MIN_LENGTH_ALONE_M = 40.0
+# Vehicles that were each seen at one place only show a road if they are this many.
+MIN_UNFOLLOWED = 3
 MAX_STEPS = 2000
 # How far drivers stray from the middle of their lane.
 SLACK_M = 0.6
@@ -81,7 +83,10 @@ def _trace_from(seed: int, flow: Flow, tree: KDTree, free: Bools) -> tuple[Trace
     visited[seed] = True
     used = np.flatnonzero(visited)
     points = np.array([*reversed(behind), flow.xy_m[seed], *ahead])
-    alone = len(np.unique(flow.vehicle[used])) < 2
+    vehicles = len(np.unique(flow.vehicle[used]))
+    alone = vehicles < 2
+    if vehicles < MIN_UNFOLLOWED and np.isnan(flow.time_s[used]).all():
+        return None, used.tolist()
     if STEP_M * (len(points) - 1) < (MIN_LENGTH_ALONE_M if alone else MIN_LENGTH_M):
         return None, used.tolist()
     points = _straightened(_smoothed(points), flow.take(used))
