@@ -28,7 +28,7 @@ class Dice:
         """A number in [0, 1) for each pair of whole numbers, by an integer hash."""
         first, second = (np.asarray(k).astype(np.int64).astype(np.uint32) for k in (i, j))
         with np.errstate(over="ignore"):
-            bits = first * np.uint32(0x9E3779B1) + np.uint32(self._salt(purpose))
+            bits: AnyArray = first * np.uint32(0x9E3779B1) + np.uint32(self._salt(purpose))
             bits = bits ^ (second * np.uint32(0x85EBCA77))
             for factor in (0x7FEB352D, 0x846CA68B):
                 bits = (bits ^ (bits >> 16)) * np.uint32(factor)

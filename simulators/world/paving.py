@@ -59,7 +59,7 @@ class Paving:
         if not len(pixels):
             return
         outside_m, grain = self.outside_m.take(pixels), canvas.grain.take(pixels)
-        owner = self._owner.take(pixels)
+        owner = self._owner.take(pixels).astype(np.int64)
         colours = planes.reshape(4, -1).take(pixels, axis=1)
         sealed = self._of_ways(lambda way: way.street.kind != "path", otherwise=1)[owner]
         if gravel:

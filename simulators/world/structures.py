@@ -13,6 +13,7 @@ from simulators.world.canvas import NOTHING_M, Canvas, Colour, flat, paint
 from simulators.world.farmland import GRASS
 from simulators.world.relief import Relief
 
+Fitting = Literal["panels", "skylights"] | None
 _ROOFS: tuple[Colour, ...] = (
     (76, 94, 146, 95),
     (64, 76, 118, 80),
@@ -48,7 +49,7 @@ class Structure:
     eaves_m: float
     colour: Colour
     pitch: float = 0.0  # of the roof, rise over run
-    fitting: Literal["panels", "skylights"] | None = None
+    fitting: Fitting = None
 
     @property
     def reach_m(self) -> float:
@@ -63,7 +64,8 @@ class Structure:
 def draw_house(xy_m: Floats, bearing_rad: float, rng: np.random.Generator) -> Structure:
     length_m, width_m, eaves_m, pitch = rng.uniform((10, 7.5, 3, 0.3), (21, 11.5, 7, 0.9)).tolist()
     bearing_rad += math.pi / 2 * int(rng.integers(4)) + rng.normal(0, 0.06)
-    fitting = (None, "panels", "skylights")[rng.integers(3)]
+    fittings: tuple[Fitting, ...] = (None, "panels", "skylights")
+    fitting = fittings[rng.integers(3)]
     colour = _ROOFS[rng.integers(len(_ROOFS))]
     pitch *= rng.random() > 0.15
     return Structure("house", xy_m, bearing_rad, length_m, width_m, eaves_m, colour, pitch, fitting)
