@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from onboard.sources.video.odometry import Odometer
-from onboard.sources.video.track import DEGREE_M, Track
+from onboard.sources.video.telemetry import DEGREE_M
+from onboard.sources.video.track import Track
 from shared.arrays import Image
 
 # The two ways are compared leg by leg. A hovering drone's GPS does not wander this far.

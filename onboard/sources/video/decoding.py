@@ -1,5 +1,6 @@
 """From a video's packets to upright pictures. It needs no file, so it serves a stream too."""
 
+from collections import deque
 from typing import TYPE_CHECKING
 
 import cv2
@@ -17,6 +18,8 @@ DEFAULT_RATE_HZ = 5.0
 JPEG_QUALITY = 85
 # Damage smears the picture until the next key frame. Streams that have none heal within this time.
 MAX_SMEAR_S = 3.0
+# By a decoder, for reordering and for its threads.
+MAX_FRAMES_HELD = 64
 
 
 class Decoder:
@@ -24,11 +27,10 @@ class Decoder:
 
     def __init__(self, stream: "VideoStream") -> None:
         stream.thread_type = "AUTO"
-        # Otherwise lost blocks are filled from an earlier frame, which moves the vehicles back.
-        stream.codec_context.options = {"err_detect": "explode"}
         self.damaged = 0
         self._stream = stream
         self._whole = False
+        self._suspect_pts: deque[int] = deque(maxlen=MAX_FRAMES_HELD)
         self._smeared = False
         self._smeared_since_s: float | None = None
 
@@ -36,6 +38,8 @@ class Decoder:
         """None, or the empty packet that ends a stream, gives the frames still held."""
         from av.error import FFmpegError
 
+        if packet is not None and packet.is_corrupt and packet.pts is not None:
+            self._suspect_pts.append(packet.pts)
         try:
             frames = self._stream.decode(packet)
         except EOFError:
@@ -43,8 +47,6 @@ class Decoder:
         except FFmpegError:
             self._note_damage()
             return []
-        if packet is not None and packet.is_corrupt:
-            self._note_damage()
         return [frame for frame in frames if self._is_whole(frame)]
 
     def _note_damage(self) -> None:
@@ -53,7 +55,8 @@ class Decoder:
         self._smeared, self._smeared_since_s = True, None
 
     def _is_whole(self, frame: "VideoFrame") -> bool:
-        if frame.is_corrupt:
+        # Lost blocks are filled from an earlier frame, which moves the vehicles back.
+        if frame.is_corrupt or frame.pts in self._suspect_pts:
             self._note_damage()
             return False
         if self._smeared:

@@ -50,7 +50,9 @@ _COLUMNS = {
     "roll": _with(_ANGLE, "gimbalroll", "gbroll"),
     "nose": _with(_ANGLE, "compassheading", "osdyaw", "aircraftheading", "heading", "yaw"),
     "focal": _with(("", "mm"), "focallen", "focallength"),
-    "elapsed": _with((*_MILLISECONDS, "s", "sec", "seconds"), "time", "elapsedtime", "osdflytime"),
+    "elapsed": _with(
+        (*_MILLISECONDS, "s", "sec", "seconds"), "time", "timestamp", "elapsedtime", "osdflytime"
+    ),
     "clock": _with(("utc", "", "local"), "datetime", "timestamp", "customupdatetime", "time"),
     "date": _with(("utc", "", "local"), "date", "customdate"),
     "recording": ["isvideo", "customisvideo", "cameraisvideo", "recording"],

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from onboard.sources.video.telemetry import (
+    DEGREE_M,
     Telemetry,
     camera_angles,
     column_of,
@@ -27,6 +28,8 @@ MAX_PACKET_BYTES = 65_535
 MAX_ITEM_AGE_S = 30.0
 # Time stamps that stray further from the video's clock are not those of the same recording.
 MAX_CLOCK_SPREAD_S = 1.0
+# Nearer the vertical, the frame centre does not tell which way the picture is turned.
+MIN_BEARING_TILT_DEG = 10.0
 _CHECKSUM, _TIME_STAMP = 1, 2
 # Tag: name, bytes, and the range that the integer spans. One that is symmetric about 0 is signed.
 _ITEMS = {
@@ -66,7 +69,8 @@ class KlvParser:
         self._items: dict[str, tuple[float, float]] = {}
 
     def step(self, data: bytes) -> list[Record]:
-        data, at, records = self._rest + data, 0, []
+        records: list[Record] = []
+        data, at = self._rest + data, 0
         while (start := data.find(KEY_START, at)) >= 0:
             length, body = _length(data, start + _KEY_BYTES)
             kind = data[start + 4 : start + 7] + data[start + 8 : start + _KEY_BYTES]
@@ -152,6 +156,8 @@ def fix_columns(records: Sequence[Record]) -> tuple[dict[str, Floats], bool]:
     )
     datum = "ellipsoid" if ellipsoid else "geoid"
     altitude_m, ground_m = item[f"{datum}_m"], item[f"ground_{datum}_m"]
+    if not known(angles["yaw_deg"]):
+        angles = _towards_centre(item, altitude_m - ground_m)
     if not known(ground_m):
         down = np.cos(np.radians(angles["roll_deg"])) * np.cos(np.radians(angles["pitch_deg"]))
         range_m = np.where(item["slant_range_m"] > 0, item["slant_range_m"], np.nan)
@@ -160,6 +166,15 @@ def fix_columns(records: Sequence[Record]) -> tuple[dict[str, Floats], bool]:
     columns = {name: item[name] for name in ("lon", "lat", "ground_lon", "ground_lat")}
     columns |= {"altitude_m": altitude_m, "ground_m": ground_m}
     return columns | angles | {"focal_widths": 0.5 / np.tan(view_rad / 2)}, ellipsoid
+
+
+def _towards_centre(item: dict[str, Floats], above_m: Floats) -> dict[str, Floats]:
+    """The angles of a level camera that looks at the frame centre."""
+    east = ((item["ground_lon"] - item["lon"] + 180) % 360 - 180) * np.cos(np.radians(item["lat"]))
+    way_m = (item["ground_lat"] - item["lat"] + 1j * east) * DEGREE_M
+    pitch_deg = np.degrees(np.arctan2(abs(way_m), above_m))
+    yaw_deg = np.where(pitch_deg >= MIN_BEARING_TILT_DEG, np.angle(way_m, deg=True), np.nan)
+    return {"roll_deg": yaw_deg * 0, "pitch_deg": pitch_deg + yaw_deg * 0, "yaw_deg": yaw_deg}
 
 
 def read_klv(name: str, pieces: Sequence[tuple[float, bytes]]) -> Telemetry:

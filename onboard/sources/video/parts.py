@@ -9,7 +9,7 @@ import numpy as np
 
 from onboard.sources.video.clip import Clip
 from onboard.sources.video.finding import embedded_telemetry, read_telemetry, sidecars
-from onboard.sources.video.log_sync import synchronised
+from onboard.sources.video.log_sync import SAME_LENGTH_S, synchronised
 from onboard.sources.video.telemetry import Telemetry, known
 from shared.errors import InputError
 from shared.text import folded
@@ -80,4 +80,9 @@ def _part(clip: Clip, offers: list[Telemetry | str], warnings: list[str]) -> Par
         return Part(clip, None, next(iter(faults), None))
     best = min(tied, key=lambda telemetry: len(telemetry.lacking))
     warnings.extend([*best.warnings, *(f"not used: {fault}" for fault in faults)])
+    if best.fixes.time_s[-1] > clip.duration_s + 2 * SAME_LENGTH_S:
+        warnings.append(
+            f"{best.name} lasts {best.fixes.time_s[-1]:.0f} s and {clip.path} only "
+            f"{clip.duration_s:.0f} s; if the video's start was cut off, the positions are wrong"
+        )
     return Part(clip, best)

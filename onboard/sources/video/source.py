@@ -21,6 +21,9 @@ from shared.messages import CameraFrame, Navigation
 from shared.rig import Terrain
 from shared.timescale import SECOND_NS
 
+# The small copies that DJI and GoPro cameras save beside a video.
+PREVIEW_SUFFIXES = (".lrf", ".lrv")
+
 Shot = tuple[float, str, Image, bool]  # time in the take, name, picture, and whether it is sent
 
 
@@ -64,7 +67,7 @@ class VideoSource:
     def __iter__(self) -> Iterator[Navigation | CameraFrame]:
         last_ns = 0
         for take, view in self._takes:
-            survey = view and self._survey(take, view)
+            survey = self._survey(take, view) if view else None
             compass = Compass(view.track, survey) if view and not view.has_heading else None
             for time_s, name, image, sent in self._shots(take, view, followed=bool(compass)):
                 if view and compass:
@@ -74,11 +77,16 @@ class VideoSource:
                     continue
                 last_ns = time_ns
                 if view:
-                    pose = view.pose(time_s, time_ns, compass and compass.heading_deg)
+                    pose = view.pose(time_s, time_ns, compass.heading_deg if compass else None)
                     yield Navigation(time_ns, pose, view.datum)
                     yield CameraFrame(time_ns, name, as_jpeg(image), lens=view.lens(time_s))
                 else:
                     yield CameraFrame(time_ns, name, as_jpeg(image), gsd_m=self._gsd_m)
+        if not last_ns:
+            raise InputError(
+                f"no frame of {self.name} is usable: {self.warnings[-1]}; check that the "
+                "telemetry is this video's"
+            )
 
     def _survey(self, take: Take, view: Viewpoint) -> Survey | None:
         """Watches the take's first travel ahead of time, once."""
@@ -134,11 +142,13 @@ def open_video(
     if fps is not None and not 0 < fps < math.inf:
         raise InputError(f"--fps {fps:g} is not a rate; give frames per second, such as --fps 5")
     paths = list({path.resolve(): path for path in inputs}.values())
-    clips = [Clip(path, fps) for path in paths if is_video(path)]
+    videos = [path for path in paths if is_video(path)]
+    originals = [path for path in videos if path.suffix.lower() not in PREVIEW_SUFFIXES]
+    clips = [Clip(path, fps) for path in originals or videos]
     if not clips:
         raise InputError(f"{', '.join(map(str, paths))}: no video is among the inputs; give one")
     warnings: list[str] = []
-    parts = with_telemetry(clips, [path for path in paths if not is_video(path)], date, warnings)
+    parts = with_telemetry(clips, [path for path in paths if path not in videos], date, warnings)
     placed = _are_placed(parts, gsd_m, camera, warnings)
     takes: list[tuple[Take, Viewpoint | None]] = []
     for take in lay_out(parts, date, warnings):

@@ -14,6 +14,7 @@ from shared.errors import InputError
 from shared.rig import HeightDatum
 
 FOOT_M = 0.3048
+DEGREE_M = float(np.radians(EARTH_RADIUS_M))
 # Equivalent focal lengths go by the diagonal, and video takes the whole width of a 4:3 sensor.
 FILM_WIDTH_MM = 34.6
 # A fix has jumped if it is further from the last than noise and this speed explain. A faster
@@ -82,7 +83,7 @@ def column_of(rows: Sequence[Mapping[str, float]], key: str) -> Floats:
 def offsets_m(lon: Floats, lat: Floats) -> Floats:
     """East and north of the first, near enough for judging a track."""
     east = ((lon - lon[0] + 180) % 360 - 180) * np.cos(np.radians(np.median(lat)))
-    return np.column_stack([east, lat - lat[0]]) * np.radians(EARTH_RADIUS_M)
+    return np.column_stack([east, lat - lat[0]]) * DEGREE_M
 
 
 def camera_angles(pointing: Rotation) -> dict[str, Floats]:

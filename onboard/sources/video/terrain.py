@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from onboard.sources.video.telemetry import Fixes
-from onboard.sources.video.track import DEGREE_M
+from onboard.sources.video.telemetry import DEGREE_M, Fixes
 from shared.coordinates import WGS84
 from shared.rig import Georeference, HeightDatum, Terrain
 

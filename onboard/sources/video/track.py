@@ -3,11 +3,9 @@
 import numpy as np
 
 from onboard.camera.rectifier import MAX_POSE_GAP_S
-from onboard.sources.video.telemetry import MAX_FIX_AGE_S, Fixes, offsets_m
+from onboard.sources.video.telemetry import DEGREE_M, MAX_FIX_AGE_S, Fixes, offsets_m
 from shared.arrays import Floats
-from shared.coordinates import EARTH_RADIUS_M
 
-DEGREE_M = float(np.radians(EARTH_RADIUS_M))
 # Rounding is smoothed over the time that a slow drone takes to cross a few of its steps.
 SLOW_MPS = 3.0
 MIN_SMOOTHING_S = 0.3

@@ -41,10 +41,11 @@ class Viewpoint:
         self._warnings = warnings
         self.has_heading = known(fixes.yaw_deg)
         self._has_lens = bool(lens) or known(fixes.focal_widths)
-        self._surveillance = telemetry.datum is not None and self._has_lens and self.has_heading
         self._column, self._lift_m, self._zoom = "above_takeoff_m", 0.0, 1.0
         self.datum: HeightDatum = "takeoff"
-        if telemetry.datum and known(fixes.altitude_m) and (self._surveillance or not gsd_m):
+        posed = known(fixes.altitude_m) and self.has_heading
+        complete = self._has_lens and known(fixes.ground_m)
+        if telemetry.datum and posed and (complete or not gsd_m):
             self._column, self.datum = "altitude_m", telemetry.datum
         heights_m = getattr(fixes, self._column)
         self._has_height = bool((heights_m >= MIN_HEIGHT_M).any()) or self.datum != "takeoff"
@@ -162,6 +163,8 @@ class Viewpoint:
         if not known(fixes.pitch_deg):
             unless = ", but for the boresight of --camera" if self._lens else ""
             warn(f"the telemetry has no tilt; the camera is taken to look straight down{unless}")
+        if self.datum != "takeoff" and not known(fixes.ground_m):
+            warn(f"{self._name} has no height of the ground, so it needs --dem or --gsd")
         if self._has_height and self.datum == "takeoff" and not self._by_gsd:
             warn("the road is taken to be level with the take-off; speeds scale with that height")
             if known(fixes.focal_widths) and not self._lens:
