@@ -20,6 +20,12 @@ from shared.settings import Settings
 ONBOARD_NODES = ("camera", "lidar", "fusion", "downlink")
 
 
+def onboard_nodes(settings: Settings) -> tuple[str, ...]:
+    """With those that only a setting switches on."""
+    sources = ("sources",) if settings.sources.any_on else ()
+    return (*sources, *ONBOARD_NODES, *(("recorder",) if settings.aircraft.recordings else ()))
+
+
 def stop_on_signals() -> threading.Event:
     """An event that Ctrl-C, SIGTERM or a closed terminal sets."""
     stop = threading.Event()

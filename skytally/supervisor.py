@@ -9,12 +9,18 @@ import threading
 from collections.abc import Sequence
 from typing import Self
 
+import structlog
+
 from shared.errors import SkytallyError
-from shared.settings import Settings
+from shared.settings import WITH_LOGINS, Settings
 
 # Time for a node to settle its flight and hand the results on, before it is killed.
 STOP_S = 15.0
 _LOOK_S = 0.1
+# The measuring goes on without these.
+_DISPENSABLE = ("recorder",)
+
+log = structlog.get_logger()
 
 
 class NodeFailure(RuntimeError):
@@ -43,7 +49,7 @@ class Supervisor:
                 start_new_session=True,
             )
             assert child.stdin
-            child.stdin.write(self._settings.model_dump_json().encode() + b"\n")
+            child.stdin.write(self._settings.model_dump_json(context=WITH_LOGINS).encode() + b"\n")
             child.stdin.flush()
             threading.Thread(target=self._watch, args=(name, child), daemon=True).start()
         return self
@@ -80,6 +86,10 @@ class Supervisor:
                 if "error" in news:
                     failure = SkytallyError(news["error"])
         status = child.wait()
+        if name in _DISPENSABLE and status != 0 and not self._stopping:
+            log.warning(f"going on without the {name}: {failure or f'it ended with {status}'}")
+            self.addresses.setdefault(name, "")
+            return
         # Status 0 is a node that got the signal itself, as when a service manager stops them all.
         if status != 0 and not self._stopping:
             self._failures.put(

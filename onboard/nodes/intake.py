@@ -1,6 +1,7 @@
 """The queue in front of a sensor's chain. It sheds by age, and ends a flight that falls silent."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Literal
@@ -42,6 +43,8 @@ class Intake:
         self, max_wait_s: float, idle_end_s: float, sensor: Literal["camera", "lidar"] = "camera"
     ) -> None:
         self.sensor = sensor
+        # Is shown what leaves the queue, shed or not, and the starts and ends that are made here.
+        self.witness: Callable[[SensorMessage], None] = lambda _: None
         self._limits = _LIMITS[sensor]
         self._max_wait_s = max_wait_s
         self._idle_end_s = idle_end_s
@@ -77,12 +80,14 @@ class Intake:
         if self._is_silent(now_s):
             log.warning("the sensor has fallen silent, so the flight ends here")
             self._interrupted = True
+            self.witness(FlightEnd(via=self.sensor))
             return self._ended(FlightEnd())
         if not self._waiting:
             return None
         if self._interrupted and topic_of(self._waiting[0][1]).may_shed:
             # The sensor is back, and what it said at the start of its flight still holds.
             self._interrupted = False
+            self.witness(self._start)
             return self._start
         message = self._pop()
         if isinstance(message, FlightStart):
@@ -105,6 +110,7 @@ class Intake:
     def _pop(self) -> SensorMessage:
         _, message = self._waiting.popleft()
         self._load -= _load_of(message)
+        self.witness(message)
         return message
 
     def _ended(self, end: FlightEnd) -> FlightEnd:

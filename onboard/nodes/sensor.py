@@ -8,6 +8,7 @@ from typing import cast
 
 from onboard.navigation.flights import SensorChain
 from onboard.nodes.intake import Intake
+from onboard.nodes.tap import tapped
 from shared import sockets
 from shared.messages import RoadMap, SensorMessage
 from shared.settings import Settings
@@ -38,6 +39,7 @@ def run_sensor(
     with (
         sockets.listening(address, queue=_SOCKET_QUEUE) as inbox,
         sockets.connected(settings.sockets.fusion) as fusion,
+        tapped(intake, settings, stop),
     ):
         on_ready(address)
         deadline_s = math.inf

@@ -114,11 +114,7 @@ def open_captures(
         for path in trajectory_paths
     ]
     flown = _matched(captures, ways, trajectory_paths[0], warnings)
-    if "boresight_deg" not in settings.model_fields_set:
-        warnings.append(
-            "the scanner is taken to lie with its top forward and azimuth 0 down; "
-            "set lidar.boresight_deg and lidar.lever_arm_m in the settings (--config)"
-        )
+    warnings += velodyne.mount_doubts(settings)
     span_ns = flown[0].span_ns[0], max(capture.span_ns[1] for capture in flown)
     posed_ns = span_ns[0] - POSE_MARGIN_NS, span_ns[1] + POSE_MARGIN_NS
 

@@ -15,7 +15,7 @@ from shared.settings import LidarSettings, ScannerModel
 from shared.timescale import SECOND_NS
 
 HOUR_NS = 3600 * SECOND_NS
-PAYLOAD_BYTES = 1206
+PAYLOAD_BYTES, POSITION_BYTES = 1206, 512
 # Payloads are decoded and sent together for this long.
 BUNDLE_NS = SECOND_NS // 10
 # Nearer returns are of the aircraft itself. No Velodyne sees further than the other.
@@ -92,6 +92,16 @@ def model_of(
         f"the packets of {source} name {claimed or 'an unknown model'} and {rate}; set "
         f"lidar.scanner in the settings (--config) to one of {', '.join(_MODELS)}"
     )
+
+
+def mount_doubts(settings: LidarSettings) -> list[str]:
+    """No mount that has been measured is zero throughout."""
+    if any(settings.lever_arm_m + settings.boresight_deg):
+        return []
+    return [
+        "the scanner is taken to lie with its top forward and azimuth 0 down; "
+        "set lidar.boresight_deg and lidar.lever_arm_m in the settings (--config)"
+    ]
 
 
 class VelodyneDecoder:

@@ -1,0 +1,42 @@
+"""The recorder node."""
+
+import threading
+from collections.abc import Callable
+from contextlib import closing
+from typing import cast
+
+import structlog
+
+from onboard.nodes.recordings import Recordings
+from onboard.nodes.sensor import default_roads
+from shared import sockets, wire
+from shared.errors import InputError, MessageError
+from shared.messages import Sensor, SensorMessage
+from shared.settings import Settings
+
+# Frames and points are large; beyond this they wait at their node.
+_SOCKET_QUEUE = 16
+
+log = structlog.get_logger()
+
+
+def run(settings: Settings, stop: threading.Event, on_ready: Callable[[str], None]) -> None:
+    if not settings.aircraft.recordings:
+        raise InputError("the recorder has no folder; set aircraft.recordings in the settings")
+    with (
+        sockets.listening(settings.sockets.recorder, queue=_SOCKET_QUEUE) as inbox,
+        closing(Recordings(settings.aircraft.recordings, default_roads(settings))) as recordings,
+    ):
+        on_ready(settings.sockets.recorder)
+        # Told to stop, it still writes what has arrived.
+        while (arrived := inbox.poll(sockets.POLL_MS)) or not stop.is_set():
+            if not arrived:
+                continue
+            sensor, *frames = inbox.recv_multipart()
+            try:
+                if sensor not in (b"camera", b"lidar") or not frames:
+                    raise MessageError("it is not from a sensor's node")
+                if isinstance(message := wire.decode(frames), SensorMessage):
+                    recordings.step(cast(Sensor, sensor.decode()), message)
+            except MessageError as error:
+                log.warning("dropped a malformed message", cause=str(error))
