@@ -42,10 +42,12 @@ Port = Annotated[int | None, Option(min=0, max=65535, help="Port of the map; 0 p
 
 
 class Node(StrEnum):
+    sources = "sources"
     camera = "camera"
     lidar = "lidar"
     fusion = "fusion"
     downlink = "downlink"
+    recorder = "recorder"
 
 
 def _print_version(asked: bool) -> None:
@@ -232,16 +234,17 @@ def onboard(
 ) -> None:
     """Run the aircraft's nodes until stopped."""
     from shared.settings import load_settings
-    from skytally.node import ONBOARD_NODES, run_node, stop_on_signals
+    from skytally.node import onboard_nodes, run_node, stop_on_signals
     from skytally.supervisor import Supervisor
 
     settings, stop = load_settings(config), stop_on_signals()
     if node:
         run_node(node, settings, stop, lambda at: print(f"Ready: {node} at {at}", flush=True))
         return
-    with Supervisor(ONBOARD_NODES, settings, stop) as nodes:
+    with Supervisor(onboard_nodes(settings), settings, stop) as nodes:
         if nodes.await_ready():
-            print(f"Ready: send frames to {settings.sockets.camera}", flush=True)
+            state = "the sources are on" if settings.sources.any_on else None
+            print(f"Ready: {state or f'send frames to {settings.sockets.camera}'}", flush=True)
             stop.wait()
 
 
