@@ -11,11 +11,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from onboard.fusion.anchors import Anchors
 from onboard.fusion.births import MAX_SPEED_MPS, SLOW_FRAMES_S, beats_rivals
 from onboard.fusion.history import History
 from onboard.fusion.look import SPARSE_S
 from onboard.fusion.offset import SensorOffset
-from onboard.fusion.pairing import Anchors, Comparison, compare
+from onboard.fusion.pairing import Comparison, compare
 from onboard.fusion.roster import MAX_GAP_S, Roster
 from onboard.fusion.scan import Scan
 from onboard.fusion.stretch import UNKNOWN_VAR
@@ -28,7 +29,7 @@ SURE_AHEAD_SD_M = 2.5
 # Known to this, a speed is a lead; without one a pair must have no rival.
 LEADING_SD_MPS = 9.0
 # The longer a camera has not seen a vehicle, the likelier it is that another has come into view.
-COST_PER_GAP_S = 0.35
+COST_PER_GAP_S = 0.2
 MAX_ROUNDS = 6
 
 Sightings = list[tuple[History, Step]]
