@@ -26,8 +26,9 @@ _SIGNATURES = {
     "asf": rb"0&\xb2u\x8ef\xcf\x11",
     "h264": rb"\0{2,3}\x01[\x09\x27\x47\x67]",
     "hevc": rb"\0{2,3}\x01[\x40\x46]\x01",
-    # Text can have a G in every 188th place too, but has no control bytes.
-    "mpegts": rb"(?=.*[\x01-\x08])(.{0,187}(G[\0-\x7f].{186}){5}|.{4}(G.{191}){5})",
+    # It may begin within a packet. Text, plain pixels and points can repeat a G as regularly.
+    "mpegts": rb"(?!II[*+]|MM\0|BM|LASF|\x89MCAP)(?=.*[\x01-\x08])"
+    rb"(.{0,187}(G.{187}){5}|.{4}(G.{191}){5})",
 }
 _SIGNATURE_BYTES = 1200
 _WITHOUT_CLOCK = ("h264", "hevc")

@@ -101,19 +101,21 @@ def _numbers(path: Path, table: Table, key: str) -> Floats:
     values = np.full(len(table.rows), np.nan)
     if key not in table.headings:
         return values
+    # No latitude has a thousands mark, so that column shows which the decimal mark is.
+    decimal_comma = any("," in row.cells["latitude"] for row in table.rows)
+    mark = "." if decimal_comma else ","
+    grouped = re.compile(rf"-?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(?!\{mark})([.,]\d+)?")
     for index, row in enumerate(table.rows):
         text = re.sub(r"[\s'\u2019°]", "", row.cells[key]).replace("\N{MINUS SIGN}", "-")
-        if "," in text and "." in text:  # the earlier one marks thousands
-            text = text.replace(min(",.", key=text.index), "")
-        elif table.delimiter == "," and re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):
-            text = f"{text}?"  # a decimal comma or a thousands mark
+        if grouped.fullmatch(text):
+            text = text.replace(mark, "")
         try:
             if text.lower() not in _NO_VALUE:
                 values[index] = (focal_mm if key == "focal" else float)(text.replace(",", "."))
         except ValueError:
             raise InputError(
                 f"{path}, line {row.line}: {row.cells[key]!r} under {table.headings[key]} is not "
-                "a plain number; write it with a decimal point and no unit or thousands mark"
+                "a plain number; write it in digits, without a unit"
             ) from None
     values[np.isinf(values)] = np.nan
     return values * FOOT_M if table.headings[key].endswith(_FEET) else values

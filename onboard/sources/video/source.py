@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import cv2
+
 from onboard.sources.camera_file import read_camera
 from onboard.sources.frames import check_gsd
 from onboard.sources.video.clip import Clip, is_video
@@ -103,6 +105,7 @@ class VideoSource:
 
     def _shots(self, take: Take, view: Viewpoint | None, followed: bool) -> Iterator[Shot]:
         """To follow the image motion takes the default rate, however few frames are sent."""
+        first = take.parts[0].clip
         sending, following = Thinner(self._rate_hz), Thinner()
         for time_s, name, frame in take.frames(self._warn):
             sent = sending.wants(time_s)
@@ -110,7 +113,10 @@ class VideoSource:
                 continue
             name = _printable(name)
             if not view or (view.track.covers(time_s) and view.sees_ground(time_s)):
-                yield time_s, name, upright(frame, take.parts[0].clip.pixel_aspect), sent
+                image = upright(frame, first.pixel_aspect)
+                if image.shape[1::-1] != first.size_px:  # a downlink may change its resolution
+                    image = cv2.resize(image, first.size_px)
+                yield time_s, name, image, sent
             elif sent:
                 self._unplaced.add(name)
                 self._warn(

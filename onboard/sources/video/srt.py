@@ -35,7 +35,7 @@ _PAIR = re.compile(
     r"(?<![\w.])([a-z][a-z_.]*)(?:\s*[:=]\s*|\s+)([-+]?\d+(?:[.,]\d+)?)(?![\d.])\s*(ft|(?=[\s\S]))"
 )
 _TRIPLE = re.compile(
-    rf"(gps|rtk|g\.pry)\s*:?\s*\(\s*({_NUMBER})°?\s*,\s*({_NUMBER})°?\s*(?:,\s*({_NUMBER})(m?))?[^)]*\)"
+    rf"(gps|rtk|g\.pry)\s*:?\s*\(\s*({_NUMBER})[^,)]*,\s*({_NUMBER})[^,)]*(?:,\s*({_NUMBER})(m?))?[^)]*\)"
 )
 _CLOCK = re.compile(
     r"(\d{4})[-./](\d\d?)[-./](\d\d?)[ t]+(\d\d?):(\d\d):(\d\d)(?:[.,](\d{3})(?:[.,]?(\d{3}))?)?"

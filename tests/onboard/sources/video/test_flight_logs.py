@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from onboard.sources.video import open_video, read_telemetry
@@ -72,6 +74,7 @@ def test_log_gives_the_gimbal_and_subtitles_the_lens(tmp_path, video):
 def test_log_from_a_spreadsheet_reads_the_same(tmp_path):
     clean = log(tmp_path / "a.csv", (2, 14))
     text = clean.read_text().replace(",", ";").replace(".", ",").replace("2024-05-17", "17.05.2024")
+    text = re.sub(r"(?m)^(\d+)(\d{3});", r"\1.\2;", text)
     (tmp_path / "b.csv").write_text(f"Flight 7\n\n{text.upper()}", "utf-16")
     one, other = read_telemetry(clean), read_telemetry(tmp_path / "b.csv")
     assert (one.start_ns, one.recordings_s) == (other.start_ns, other.recordings_s)

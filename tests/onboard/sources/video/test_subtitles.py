@@ -40,7 +40,7 @@ def test_mavic_air_is_said_to_have_no_position(real_data):
         read_telemetry(real_data / "telemetry/dji_srt/mavic_air.SRT")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252", "gbk"])
 def test_encoding_line_ends_feet_and_new_tags_do_not_matter(tmp_path, encoding):
     text = "NEW 7, GPS (11.5, 48.1, 19), H 100.0ft, H.S 3.0ft/s, G.PRY (-90.0°, 0.0°, 12.0°)"
     path = subtitles(tmp_path / "a.txt", [text] * 2)

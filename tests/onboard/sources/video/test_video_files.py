@@ -108,7 +108,10 @@ def test_video_without_its_index_is_refused(tmp_path):
         open_video([path], gsd_m=0.1)
 
 
-@pytest.mark.parametrize("data", [b"", b"G" * 2000, b"\0\0\0\x18ftypheic", b"\xff\xd8\xff\xe0"])
+@pytest.mark.parametrize(
+    "data",
+    [b"", b"G" * 2000, b"II*\0\x08" + b"G" * 2000, b"\0\0\0\x18ftypheic", b"\xff\xd8\xff\xe0"],
+)
 def test_other_files_are_no_videos(tmp_path, data):
     (tmp_path / "a.mp4").write_bytes(data)
     assert not is_video(tmp_path / "a.mp4")
