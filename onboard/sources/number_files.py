@@ -36,6 +36,9 @@ class NumberFile:
         widths = [len(_numbers(self._cleaned(line))) for line in lines]
         self.width = next((width for width, _ in Counter(filter(None, widths)).most_common(1)), 0)
         self.preamble = lines[: widths.index(self.width)] if self.width else lines
+        # A first row that is damaged is no title, and must be reported with the other faults.
+        while self.width and self.preamble and self._is_mostly_numbers(self.preamble[-1]):
+            self.preamble.pop()
 
     def chunks(self, warnings: list[str]) -> Iterator[Floats]:
         """Lines that are damaged or incomplete are skipped, with one warning."""
@@ -70,6 +73,10 @@ class NumberFile:
         sound = [row for row in parsed.values() if len(row) == self.width]
         faulty = [number for number, row in parsed.items() if len(row) != self.width]
         return np.array(sound).reshape(len(sound), self.width), faulty
+
+    def _is_mostly_numbers(self, line: str) -> bool:
+        words = self._cleaned(line).split()
+        return 2 * sum(bool(_numbers(word)) for word in words) > max(len(words), self.width)
 
     def _cleaned(self, text: str) -> str:
         return _QUOTED_DECIMAL.sub(r"\1.\2", text).translate(self._plain)

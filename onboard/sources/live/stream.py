@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from itertools import count
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 from urllib.parse import urlsplit
 
 import av
@@ -102,7 +102,7 @@ class LiveVideo:
                 if shown_s is not None:
                     yield from poses.step(bytes(packet), time_s or shown_s, zero_ns)
                 continue
-            for frame in decoder.step(packet):
+            for frame in decoder.step(cast("av.Packet[av.VideoStream]", packet)):
                 if zero_ns is None or frame.pts is None:
                     # The stream's clock may be starting again, and the thinner must forget it.
                     thinner, klv_due_s = Thinner(self._settings.fps), None

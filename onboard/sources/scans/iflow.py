@@ -102,7 +102,7 @@ class _Reader:
             points = np.zeros(len(rows), POINT)
             xy_m = transform(rows[:, :2], self.system.crs, self.crs)
             points["x_m"], points["y_m"], points["z_m"] = *xy_m.T, rows[:, 2] * unit
-            if len(points := chosen(points, np.isfinite(xy_m).all(axis=1))):
+            if len(points := chosen(points, np.isfinite(xy_m[:, 0] + xy_m[:, 1]))):
                 yield points
 
     def roads(self, files: list[NumberFile]) -> RoadMap | None:

@@ -47,6 +47,11 @@ def test_incomplete_line_is_skipped_and_named(strip):
     assert "line 3202" in source.warnings[0]
 
 
+def test_damaged_first_row_is_not_taken_for_a_title(strip):
+    (strip / "a.XYZ").write_text("Strip 5\n330200 4430010 n/a\n" + (strip / "a.XYZ").read_text())
+    assert "1 lines that are not 3 numbers, such as line 2" in opened(strip).warnings[0]
+
+
 def test_what_is_lacking_is_named(strip):
     with pytest.raises(InputError, match=r"a.XYZ names no coordinate system.*--crs"):
         opened(strip, None)
