@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from onboard.fusion.look import CAR_LENGTH_M
-from shared.arrays import Floats, Ints
+from shared.arrays import Bools, Floats, Ints
 from shared.coordinates import left_of
 
 # A parked car stands 2.3 m or more from the middle of the nearest lane.
@@ -22,6 +22,7 @@ MIN_QUEUE_GAP_M = 1.2
 MAX_FILES_ABREAST = 6
 MIN_JAM_FILE = 3
 MIN_JAM_SPACING_M = 2.6
+MAX_BAY_WIDTH_M, MIN_BAYS = 2.85, 6
 _LONGEST_M = 19.0
 
 
@@ -75,6 +76,12 @@ class Files:
 
     def has_neighbour(self, file: int) -> bool:
         return bool((self._file[self._own] == file).any())
+
+    def in_bays(self) -> Bools:
+        """For each file, whether it is one of too many, too close abreast, to be in lanes."""
+        close = self._spacing_m < MAX_BAY_WIDTH_M
+        _, group = _components(len(self.rows), *self._file[[self._own[close], self._beside[close]]])
+        return np.asarray(np.bincount(group)[group] >= MIN_BAYS)
 
     def jams(self) -> list[list[int]]:
         """Groups of files that stand abreast as only traffic does: a kerb parks just one."""

@@ -30,6 +30,8 @@ SURE_AHEAD_SD_M = 2.5
 LEADING_SD_MPS = 9.0
 # The longer a camera has not seen a vehicle, the likelier it is that another has come into view.
 COST_PER_GAP_S = 0.2
+# A place known less well than this is soon filled by some vehicle that the other look missed.
+DIFFUSE_SD_M, DIFFUSE_COST = 14.0, 3.0
 MAX_ROUNDS = 6
 
 Sightings = list[tuple[History, Step]]
@@ -95,6 +97,7 @@ class Matcher:
         a, b, seen = self._compare(ends, starts, lambda dt: (dt > 0) & (dt <= MAX_GAP_S))
         gap_s = _times_s(starts)[b] - _times_s(ends)[a]
         cost = seen.cost + COST_PER_GAP_S * gap_s * (_framed(ends)[a] | _framed(starts)[b])
+        cost += DIFFUSE_COST * np.log(np.maximum(seen.ahead_sd_m / DIFFUSE_SD_M, 1))
         cost = np.where(seen.overlap & (gap_s <= SLOW_FRAMES_S), np.minimum(cost, -0.1), cost)
         led = seen.speed_sd_mps < LEADING_SD_MPS
         usable = led | ((gap_s <= SPARSE_S) & _unrivalled(a, b, cost))

@@ -33,7 +33,12 @@ def find_queued(histories: list[History], flow: Flow, drive_on_right: bool) -> d
         return {}
     standing = _standing(still)
     files = Files(standing)
-    in_line = _votes(standing, flow.xy_m, flow.heading, 1.5)
+    # A vehicle seen at one place did not drive over the place of one that surely stood there.
+    followed = flow.take(np.isfinite(flow.time_s))
+    in_line = np.where(
+        np.array([[history.surely_stood] for history in still]),
+        *(_votes(standing, each.xy_m, each.heading, 1.5) for each in (followed, flow)),
+    )
     in_line += _votes(standing, *_crawling(histories), MAX_GAP_M)
     passed = _votes(standing, flow.xy_m, flow.heading, 1.5, ABREAST_M)
     headings: dict[int, Floats] = {}
@@ -48,11 +53,14 @@ def find_queued(histories: list[History], flow: Flow, drive_on_right: bool) -> d
         if not known:
             rows = np.concatenate([files.rows[file] for file in jam])
             headings |= dict.fromkeys(jam, _jam_heading(standing, rows, flow, drive_on_right))
+    in_bays = files.in_bays()
+    headings = {file: heading for file, heading in headings.items() if not in_bays[file]}
     files.spread_abreast(headings, drive_on_right)
     return {
         still[row].track.id: standing.axis[row] * np.sign(standing.axis[row] @ heading)
         for file, heading in headings.items()
         for row in files.rows[file]
+        if not in_bays[file]
     }
 
 

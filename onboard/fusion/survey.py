@@ -193,7 +193,9 @@ def _is_traffic(way: Carriageway, left_m: float, stood: bool) -> bool:
     in_lane = from_edge_m > lanes.width_m / 2 - IN_LINE_M / 1.5
     no_parking = (road.maxspeed_kmh or 0) >= NO_PARKING_KMH
     if stood:
-        return bool((in_lane and stated_lanes(road)) or (no_parking and from_edge_m >= 0))
+        return bool(
+            (in_lane and stated_lanes(road) == lanes.count) or (no_parking and from_edge_m >= 0)
+        )
     # It may as well be driving. Only known lanes can show that it is off them.
     if way.driven or (stated_lanes(road) == 1 and not no_parking):
         return bool(in_lane or (no_parking and from_edge_m >= 0))
