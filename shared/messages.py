@@ -81,6 +81,8 @@ class FlightStart:
     sensors: tuple[Sensor, ...] = ("camera",)
     terrain: Terrain | None = None  # for frames with a lens
     via: Sensor | None = None  # set by the node that passes it on
+    # A camera's speeds are unsure by this share, where scale or clock rest on assumptions.
+    speed_sd_share: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,8 @@ class CameraFrame:
     georeference: Georeference | None = None
     gsd_m: float | None = None
     lens: Lens | None = None
+    # Its pose was adjusted to agree with the other frames this well; it needs no registration.
+    tie_sd_m: float | None = None
 
     def __post_init__(self) -> None:
         if not (self.georeference or self.lens or 0 < (self.gsd_m or 0) < math.inf):

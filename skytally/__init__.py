@@ -8,6 +8,7 @@ from shared.errors import SkytallyError
 if TYPE_CHECKING:
     from skytally.batch import import_flight, process
     from skytally.evaluation import evaluate
+    from skytally.inspection import inspect
     from skytally.simulation import simulate
     from skytally.single import Detection, detect
 
@@ -19,6 +20,7 @@ __all__ = [
     "detect",
     "evaluate",
     "import_flight",
+    "inspect",
     "process",
     "simulate",
 ]
@@ -27,6 +29,7 @@ __all__ = [
 _HOMES = {
     "process": "batch",
     "import_flight": "batch",
+    "inspect": "inspection",
     "detect": "single",
     "Detection": "single",
     "simulate": "simulation",

@@ -16,14 +16,14 @@ from onboard.fusion.chain import FusionChain
 from onboard.navigation.flights import SensorChain
 from onboard.nodes.camera import camera_chain
 from onboard.nodes.lidar import lidar_chain
-from onboard.sources.points.files import split_inputs
 from shared import wire
 from shared.messages import Parcel
 from shared.recording import RecordingWriter
 from shared.settings import Settings, load_settings
 from shared.topics import topic_of
 from skytally.flights import PathName, Progress, as_paths
-from skytally.inputs import open_flight
+from skytally.inputs import open_flight, sort_inputs
+from skytally.options import InputOptions
 from skytally.outputs import prepare_folder, replacing
 
 
@@ -36,6 +36,8 @@ def process(
     gsd_m: float | None = None,
     fps: float | None = None,
     date: datetime.date | None = None,
+    dem: PathName | None = None,
+    camera: PathName | None = None,
     config: PathName | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
@@ -46,8 +48,8 @@ def process(
     """
     started_s = time.monotonic()
     settings, paths = load_settings(Path(config) if config else None), as_paths(inputs)
-    road_file = Path(roads) if roads else settings.aircraft.roads
-    flight, progress = open_flight(paths, road_file, crs, gsd_m, fps, date, progress)
+    options = InputOptions.of(roads or settings.aircraft.roads, crs, gsd_m, fps, date, dem, camera)
+    flight, progress = open_flight(paths, options, settings.lidar, progress)
     flight_numbers, sequences = count(1), count(1)
     # The flight brings the roads, so the chains need not read them again.
     roadless = settings.aircraft.model_copy(update={"roads": None})
@@ -64,10 +66,9 @@ def process(
             for report in (report for each in seen for report in fusion.step(each)):
                 packed = np.frombuffer(wire.pack(report), np.uint8)
                 store.add([Parcel(settings.aircraft.id, "batch", next(sequences), packed)])
-        options = {"roads": road_file, "crs": crs, "gsd_m": gsd_m, "fps": fps, "date": date}
         extra = run_facts(settings) | {
             "inputs": [str(path) for path in paths],
-            "options": {name: _plain(value) for name, value in options.items()},
+            "options": options.plain(),
             "elapsed_s": round(time.monotonic() - started_s, 2),
         }
         return write_results(store, Path(out), extra)
@@ -82,16 +83,19 @@ def import_flight(
     gsd_m: float | None = None,
     fps: float | None = None,
     date: datetime.date | None = None,
+    dem: PathName | None = None,
+    camera: PathName | None = None,
+    config: PathName | None = None,
     progress: Progress | None = None,
 ) -> None:
     """Packs a flight with its roads into the MCAP recording `out`. Arguments as for `process`."""
-    paths = as_paths(inputs)
-    road_file = Path(roads) if roads else None
-    flight, progress = open_flight(paths, road_file, crs, gsd_m, fps, date, progress)
-    clouds, _ = split_inputs(paths)
+    settings, paths = load_settings(Path(config) if config else None), as_paths(inputs)
+    options = InputOptions.of(roads or settings.aircraft.roads, crs, gsd_m, fps, date, dem, camera)
+    flight, progress = open_flight(paths, options, settings.lidar, progress)
+    clouds, scans, _ = sort_inputs(paths)
     with (
-        replacing(Path(out), paths + clouds) as scratch,
-        RecordingWriter(scratch, bool(clouds)) as recording,
+        replacing(Path(out), paths + clouds + scans + options.files) as scratch,
+        RecordingWriter(scratch, bool(clouds or scans)) as recording,
     ):
         for message in flight.messages(progress):
             recording.write(message)
@@ -100,7 +104,3 @@ def import_flight(
 def run_facts(settings: Settings) -> dict[str, Any]:
     """What summary.json says of the run itself."""
     return {"version": skytally.__version__, "settings": settings.model_dump(mode="json")}
-
-
-def _plain(value: object) -> object:
-    return str(value) if isinstance(value, Path | datetime.date) else value

@@ -25,7 +25,11 @@ app = typer.Typer(
 )
 
 Inputs = Annotated[
-    list[Path], Argument(metavar="INPUT...", help="Frames, LAS or LAZ files, or a recording.")
+    list[Path],
+    Argument(
+        metavar="INPUT...",
+        help="Frames, photos, videos, point clouds, scanner files or a recording.",
+    ),
 ]
 Roads = Annotated[
     Path | None, Option(help="Road centrelines: GeoJSON, GeoPackage, Shapefile, OSM.")
@@ -35,6 +39,10 @@ Gsd = Annotated[float | None, Option(help="Metres per pixel, for frames with no 
 Fps = Annotated[float | None, Option(help="Frames per second, for frames with no times.")]
 Date = Annotated[
     datetime | None, Option(formats=["%Y-%m-%d"], help="Day of the flight, if the frames lack it.")
+]
+Dem = Annotated[Path | None, Option(help="Heights of the ground, for raw frames: any raster.")]
+Camera = Annotated[
+    Path | None, Option(help="The lens of raw frames: TOML, or OpenSfM's or orthority's file.")
 ]
 Config = Annotated[Path | None, Option(help="Settings file (TOML).")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same outcome.")]
@@ -99,6 +107,8 @@ def process(
     gsd: Gsd = None,
     fps: Fps = None,
     date: Date = None,
+    dem: Dem = None,
+    camera: Camera = None,
     config: Config = None,
 ) -> None:
     """Measure a whole flight, as fast as possible."""
@@ -111,6 +121,8 @@ def process(
             gsd_m=gsd,
             fps=fps,
             date=date.date() if date else None,
+            dem=dem,
+            camera=camera,
             config=config,
             progress=progress,
         )
@@ -143,14 +155,56 @@ def import_flight(
     gsd: Gsd = None,
     fps: Fps = None,
     date: Date = None,
+    dem: Dem = None,
+    camera: Camera = None,
+    config: Config = None,
 ) -> None:
     """Pack a flight into a recording that can be replayed."""
-    day = date.date() if date else None
     with progress_display("Importing") as progress:
         skytally.import_flight(
-            inputs, out, roads=roads, crs=crs, gsd_m=gsd, fps=fps, date=day, progress=progress
+            inputs,
+            out,
+            roads=roads,
+            crs=crs,
+            gsd_m=gsd,
+            fps=fps,
+            date=date.date() if date else None,
+            dem=dem,
+            camera=camera,
+            config=config,
+            progress=progress,
         )
     print(f"Recording written to {out}")
+
+
+@app.command()
+def inspect(
+    inputs: Inputs,
+    roads: Roads = None,
+    crs: Crs = None,
+    gsd: Gsd = None,
+    fps: Fps = None,
+    date: Date = None,
+    dem: Dem = None,
+    camera: Camera = None,
+    config: Config = None,
+) -> None:
+    """Show what is understood of the inputs, and what is missing."""
+    from skytally.inspection import as_text
+
+    day = date.date() if date else None
+    facts = skytally.inspect(
+        inputs,
+        roads=roads,
+        crs=crs,
+        gsd_m=gsd,
+        fps=fps,
+        date=day,
+        dem=dem,
+        camera=camera,
+        config=config,
+    )
+    print(as_text(facts))
 
 
 @app.command()

@@ -1,26 +1,34 @@
-"""Opens the inputs of `process` and `import` as one flight, and checks it before any long work."""
+"""Opens the inputs of a command as one flight, and checks it before any long work."""
 
-import datetime
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from onboard.camera.suitability import ground_in_frames
-from onboard.sources.frames import open_frames
+from onboard.sources.frames import flight_name
 from onboard.sources.overlap import SeenGround, ground_in_scans, points_missed, roads_missed
 from onboard.sources.points.files import split_inputs
+from onboard.sources.scans import ScanSource, open_scans, split_scans
+from onboard.sources.scans.pcap import is_capture
+from onboard.sources.trajectory import is_trajectory
 from shared.errors import InputError
 from shared.messages import CameraFrame, FlightEnd, FlightStart, RoadMap, SensorMessage
 from shared.recording import is_recording
 from shared.roads.files import read_roads
+from shared.settings import LidarSettings
 from shared.timescale import SECOND_NS, UNKNOWN_DATE_NS, WEEK_S, to_iso
+from skytally.cameras import holds_only_poses, open_camera
 from skytally.flights import OpenFlight, Progress, open_recording
+from skytally.options import InputOptions
 
 if TYPE_CHECKING:
     from onboard.sources.points.cloud import PointSource
+
+    Points = PointSource | ScanSource
 
 # One sensor may pass a place this long after the other, and still meet the same vehicles.
 _SAME_PASS_NS = 30 * SECOND_NS
@@ -28,89 +36,115 @@ _SAME_PASS_NS = 30 * SECOND_NS
 
 def open_flight(
     inputs: list[Path],
-    roads: Path | None,
-    crs: str | None,
-    gsd_m: float | None,
-    fps: float | None,
-    date: datetime.date | None,
+    options: InputOptions,
+    scanner: LidarSettings | None = None,
     progress: Progress | None = None,
+    quick: bool = False,
 ) -> tuple[OpenFlight, Progress | None]:
     """Raises InputError unless a sensor has usable data and, if they are given, roads in view.
 
-    Decoding point clouds is the first half of `progress`. What is returned reports the rest.
+    Decoding point clouds, or refining photos, is the first half of `progress`. What is returned
+    reports the rest. With `quick`, photos keep their stated poses where they can.
     """
-    road_map = read_roads(roads, crs) if roads else None
-    clouds, others = split_inputs(inputs)
+    road_map = read_roads(options.roads, options.crs) if options.roads else None
+    clouds, scans, others = sort_inputs(inputs)
+    scanned, halves = clouds + scans, _Halves(progress)
+    if (
+        inputs
+        and not (clouds or any(map(is_capture, scans)))
+        and all(map(holds_only_poses, inputs))
+    ):
+        raise InputError(
+            f"{inputs[0]} tells only where the aircraft was, and shows no vehicles; give it "
+            "together with its video, its frames or the scanner's pcap"
+        )
+    if clouds and scans:
+        raise InputError(f"{clouds[0]} and {scans[0]} are two scans; process each on its own")
     name = str(next(chain(others, inputs), ""))
+    way = next(filter(is_trajectory, scans), None) if any(map(is_capture, scans)) else None
     flight, first, remarks = None, None, []
     try:
         if len(others) == 1 and is_recording(others[0]):
+            if way:
+                raise InputError(f"{name} cannot follow the trajectory {way}; process them apart")
             flight = open_recording(others[0], road_map)
-            if gsd_m is not None or fps is not None or (date and not clouds):
-                flight.warnings.append(
-                    "--gsd, --fps and --date are ignored: the recording has its own"
-                )
-        elif others or not clouds:
-            flight = _open_frames(others, road_map, crs, gsd_m, fps, date)
-        if flight and not clouds:
-            return _checked(flight, name, road_map), progress
+            if flags := options.of_frames() + ["--date"] * bool(options.date and not scanned):
+                flight.warnings.append(_ignored(flags, "the recording has its own"))
+        elif others or not scanned:
+            refining = None if scanned else halves.first
+            flight = open_camera(others, FlightStart(roads=road_map), options, way, refining, quick)
+        if flight and not scanned:
+            return _checked(flight, name, road_map), halves.rest()
         first = _first_frame(flight, name) if flight else None
     except InputError as error:
         # Previews and maps often lie among the tiles of a survey.
-        among_tiles = set(others) <= {cloud.parent for cloud in clouds}
-        if not (clouds and among_tiles and gsd_m is None and fps is None):
+        among_tiles = set(others) <= {path.parent for path in scanned}
+        if not (scanned and among_tiles) or options.of_frames():
             raise
         flight, remarks = None, [f"the images beside the point clouds are not used: {error}"]
 
-    from onboard.sources.points.cloud import open_points  # loads laspy
-
     dated = first and first.time_ns > UNKNOWN_DATE_NS + WEEK_S * SECOND_NS
-    points = open_points(
-        clouds,
-        crs=crs,
-        date=date,
-        near_ns=first.time_ns if first and dated else None,
-        working_crs=first.crs if first else None,
-        progress=progress and (lambda done, total: progress(_half(done, total), 100)),
-    )
+    near_ns, working_crs = first.time_ns if first and dated else None, first.crs if first else None
+    points: Points
+    if scans:
+        points = open_scans(
+            scans,
+            settings=scanner,
+            crs=options.crs,
+            date=options.date,
+            near_ns=near_ns,
+            working_crs=working_crs,
+        )
+        road_map = road_map or points.roads
+    else:
+        from onboard.sources.points.cloud import open_points  # loads laspy
+
+        points = open_points(
+            clouds,
+            crs=options.crs,
+            date=options.date,
+            near_ns=near_ns,
+            working_crs=working_crs,
+            progress=halves.first,
+        )
     points.warnings.extend(remarks)
     if flight:
         points.warnings.extend(_mismatches(flight, name, points))
     else:
-        flight = _without_camera(inputs, road_map, len(points))
-        if gsd_m is not None or fps is not None:
-            points.warnings.append("--gsd and --fps are ignored: there are no frames")
-    rest = progress and (lambda done, total: progress(50 + _half(done, total or 0), 100))
-    return _checked(_with_points(flight, points), name, road_map), rest
+        start = FlightStart(flight_name(inputs), roads=road_map, sensors=())
+        flight = OpenFlight(start.name, len(points), lambda: iter((start, FlightEnd())), [])
+        if flags := options.of_frames():
+            points.warnings.append(_ignored(flags, "there are no frames"))
+    return _checked(_with_points(flight, points), name, road_map), halves.rest()
 
 
-def _half(done: int, total: int) -> int:
-    return 50 * done // total if total else 0
+def sort_inputs(inputs: list[Path]) -> tuple[list[Path], list[Path], list[Path]]:
+    """Point cloud files, raw scanner files, and what is left for the camera."""
+    clouds, others = split_inputs(inputs)
+    scans, others = split_scans(others) if others else ([], [])
+    return clouds, scans, others
 
 
-def _open_frames(
-    inputs: list[Path],
-    road_map: RoadMap | None,
-    crs: str | None,
-    gsd_m: float | None,
-    fps: float | None,
-    date: datetime.date | None,
-) -> OpenFlight:
-    source = open_frames(inputs, gsd_m=gsd_m, fps=fps, crs=crs, date=date)
+class _Halves:
+    """Shares a progress display between the opening of a flight, if that is slow, and the rest."""
 
-    def read() -> Iterator[SensorMessage]:
-        yield FlightStart(source.name, roads=road_map)
-        yield from source
-        yield FlightEnd(tuple(source.warnings), source.skipped)
+    def __init__(self, progress: Progress | None) -> None:
+        self._progress, self._shared = progress, False
 
-    return OpenFlight(source.name, len(source), read, source.warnings)
+    def first(self, done: int, total: int | None) -> None:
+        self._shared = True
+        self._report(0, done, total)
+
+    def rest(self) -> Progress | None:
+        return partial(self._report, 50) if self._shared else self._progress
+
+    def _report(self, start: int, done: int, total: int | None) -> None:
+        if self._progress:
+            self._progress(start + (50 * done // total if total else 0), 100)
 
 
-def _without_camera(inputs: list[Path], road_map: RoadMap | None, steps: int) -> OpenFlight:
-    first = inputs[0].resolve()
-    name = first.name if first.is_dir() or len(inputs) == 1 else first.parent.name
-    start = FlightStart(name.encode(errors="replace").decode(), roads=road_map, sensors=())
-    return OpenFlight(start.name, steps, lambda: iter((start, FlightEnd())), [])
+def _ignored(flags: list[str], cause: str) -> str:
+    return f"{' and '.join(flags)} {'are' if flags[1:] else 'is'} ignored: {cause}"
 
 
 def _first_frame(flight: OpenFlight, name: str) -> SeenGround:
@@ -125,7 +159,7 @@ def _first_frame(flight: OpenFlight, name: str) -> SeenGround:
     return first
 
 
-def _mismatches(flight: OpenFlight, name: str, points: "PointSource") -> list[str]:
+def _mismatches(flight: OpenFlight, name: str, points: "Points") -> list[str]:
     found = [points_missed(ground_in_frames(name, flight.read()), points.corners_m, points.crs)]
     (start_ns, end_ns), times_ns = points.span_ns, []
     for frame in (message for message in flight.read() if isinstance(message, CameraFrame)):
@@ -142,7 +176,7 @@ def _mismatches(flight: OpenFlight, name: str, points: "PointSource") -> list[st
     return [text for text in found if text]
 
 
-def _with_points(flight: OpenFlight, points: "PointSource") -> OpenFlight:
+def _with_points(flight: OpenFlight, points: "Points") -> OpenFlight:
     """The points join the first flight of the stream."""
     flight.warnings.extend(points.warnings)
 

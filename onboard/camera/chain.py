@@ -71,7 +71,7 @@ class _CameraFlight:
     def _look(self, frame: CameraFrame) -> list[CameraView]:
         try:
             ortho = self._rectified(frame) if is_raw(frame) else None
-            frame = ortho.frame if ortho else frame
+            frame = replace(ortho.frame, tie_sd_m=frame.tie_sd_m) if ortho else frame
             with self._stopwatch.stage("decode"):
                 crs = self._crs_for(frame)
                 picture = develop(frame, pixel_size_m(frame, crs), self._detector.gsd_m)

@@ -53,6 +53,10 @@ class Locator:
 
         for earlier, reference in self._earlier:
             expected = np.linalg.inv(stated.world_from_pixel) @ earlier.stated.world_from_pixel
+            if frame.tie_sd_m is not None and self._crs:
+                into_frame = expected @ reference.features.colour.frame_from_layer
+                previous = replace(reference.features.colour, frame_from_layer=into_frame)
+                return replace(fix(stated), sd_m=frame.tie_sd_m, previous=previous)
             found = register(reference, features, expected, trust_expected=self._crs is not None)
             if found is None:
                 continue

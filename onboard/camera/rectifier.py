@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from onboard.camera.decode import image_size
-from onboard.camera.ortho import Ortho, find_footprint, rectify
+from onboard.camera.ortho import Footprint, Ortho, find_footprint, rectify
 from onboard.camera.rays import Camera, Ground
 from onboard.navigation.poses import PoseBuffer
 from onboard.navigation.queues import AwaitingPoses, InOrder
@@ -54,6 +54,9 @@ class Rectifier:
         return self._awaiting.finish()
 
     def rectify(self, frame: CameraFrame, crs: str | None, gsd_m: float) -> Ortho:
+        return rectify(frame, *self.view(frame, crs), gsd_m)
+
+    def view(self, frame: CameraFrame, crs: str | None) -> tuple[Camera, Ground, Footprint, str]:
         """A fault that every frame shares does not name this one, and so is warned of once."""
         assert frame.lens
         poses, known = self._poses.at(np.array([frame.time_ns]), MAX_POSE_GAP_S)
@@ -80,7 +83,7 @@ class Rectifier:
         footprint = find_footprint(frame.name, size_px, camera, ground, span_m)
         if span_m[0] < span_m[1] and not ground.holds(footprint.outline_m.mean(axis=0)):
             self._warn_of_leaving(terrain, crs)
-        return rectify(frame, camera, ground, footprint, crs, gsd_m)
+        return camera, ground, footprint, crs
 
     def _await(self, frames: list[CameraFrame]) -> None:
         for frame in frames:

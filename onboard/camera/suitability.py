@@ -20,7 +20,7 @@ def ground_in_frames(name: str, messages: Iterable[SensorMessage]) -> Iterator[S
     """The ground of each usable frame. Raises InputError if there is none."""
     fault: str | None = None
     crs, usable = None, False
-    for frame, rectifier in _due_frames(messages):
+    for frame, rectifier in due_frames(messages):
         try:
             ortho = rectifier.rectify(frame, crs, _COARSE_GSD_M) if is_raw(frame) else None
             frame = ortho.frame if ortho else frame
@@ -38,7 +38,7 @@ def ground_in_frames(name: str, messages: Iterable[SensorMessage]) -> Iterator[S
         raise InputError(f"no frame of {name} is usable: {fault or 'it holds no frame'}")
 
 
-def _due_frames(messages: Iterable[SensorMessage]) -> Iterator[tuple[CameraFrame, Rectifier]]:
+def due_frames(messages: Iterable[SensorMessage]) -> Iterator[tuple[CameraFrame, Rectifier]]:
     poses = PoseBuffer()
     rectifier = Rectifier(poses, None, lambda _: None)
     for message in messages:

@@ -13,7 +13,7 @@ from shared.timescale import SECOND_NS
 
 TABLE_NAME = "frames.csv"
 _MILLISECONDS = ("timems", "timestampms", "tms", "milliseconds")
-_COLUMNS = {
+COLUMNS: dict[str, Sequence[str]] = {
     "file": (
         *("file", "filename", "image", "imagename", "imagefile", "photo", "picture", "img"),
         *("path", "filepath", "sourcefile", "framename", "name", "frame", "label", "datei", "bild"),
@@ -39,6 +39,24 @@ _COLUMNS = {
 _DAY_NS = 86_400 * SECOND_NS
 
 
+class ImageNames:
+    """Finds the image that a table means: with any folder, in any case, or by its stem."""
+
+    def __init__(self, images: Sequence[Path]) -> None:
+        self._by_name = defaultdict(list)
+        for image in images:
+            for key in {image.name, folded(image.name), folded(image.stem), _unpadded(image.stem)}:
+                self._by_name[key].append(image)
+
+    def find(self, text: str, where: str) -> Path | None:
+        name = PureWindowsPath(text).name
+        keys = (name, folded(name), _unpadded(name))
+        matches = next((self._by_name[key] for key in keys if key in self._by_name), [])
+        if len(matches) > 1:
+            raise InputError(f"{where}: {name!r} fits several files; write the whole file name")
+        return matches[0] if matches else None
+
+
 def find_table(folder: Path) -> Path | None:
     return next(iter(sorted(folder.glob("[Ff][Rr][Aa][Mm][Ee][Ss].[Cc][Ss][Vv]"))), None)
 
@@ -47,12 +65,9 @@ def read_frame_table(
     path: Path, images: Sequence[Path], date: datetime.date | None
 ) -> tuple[dict[Path, Timestamp], list[str]]:
     """The times of those images that the table lists, and the names in it that match none."""
-    table = read_table(path, _COLUMNS, ("file", "time"), [image.name for image in images])
+    table = read_table(path, COLUMNS, ("file", "time"), [image.name for image in images])
     unit_ns = 1_000_000 if table.headings["time"] in _MILLISECONDS else SECOND_NS
-    by_name = defaultdict(list)
-    for image in images:
-        for key in {image.name, folded(image.name), folded(image.stem), _unpadded(image.stem)}:
-            by_name[key].append(image)
+    names = ImageNames(images)
     # 1,500 is a decimal if the table keeps its commas for that, or if another time shows it.
     decimal_comma = table.delimiter == ";" or any(
         row.cells["time"].startswith("0,") for row in table.rows
@@ -63,11 +78,7 @@ def read_frame_table(
     for row in table.rows:
         name, text = PureWindowsPath(row.cells["file"]).name, row.cells["time"]
         where = f"{path}, line {row.line}"
-        keys = (name, folded(name), _unpadded(name))
-        matches = next((by_name[key] for key in keys if key in by_name), [])
-        if len(matches) > 1:
-            raise InputError(f"{where}: {name!r} fits several files; write the whole file name")
-        if not matches:
+        if not (image := names.find(name, where)):
             unmatched += [name] if name and text else []
             continue
         if not text:
@@ -81,7 +92,7 @@ def read_frame_table(
         if previous and stamp.since == "midnight":
             days = round((previous.ns - stamp.ns) / _DAY_NS)  # a clock that has passed midnight
             stamp = Timestamp(stamp.ns + days * _DAY_NS, "midnight")
-        if times.setdefault(matches[0], stamp) != stamp:
+        if times.setdefault(image, stamp) != stamp:
             raise InputError(f"{where}: {name} already has another time; remove one of the rows")
         previous = stamp
     if not times:

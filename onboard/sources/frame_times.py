@@ -47,18 +47,24 @@ class FrameClock:
                     f"{lacking[0]} has no {TABLE_NAME} as the other inputs have; "
                     "add one, or process the folder on its own"
                 )
-            return self._from_tables({tables[folder]: groups[folder] for folder in groups}, folders)
+            return self.from_tables({tables[folder]: groups[folder] for folder in groups}, folders)
         if self._fps is None:
             return self._from_tags([image.path for image in images if not image.fault])
+        return self.at_rate(paths, self._fps)
+
+    def at_rate(
+        self, paths: Sequence[Path], fps: float, start_ns: int | None = None
+    ) -> dict[Path, int]:
+        groups = {folder: list(group) for folder, group in groupby(paths, lambda path: path.parent)}
         if len(groups) > 1:
             self._warnings.append(
                 f"the frames of {len(groups)} folders are taken as one flight, folder after folder"
             )
-        start_ns, times, first_slot = self._start_ns(), {}, 0
+        start_ns, times, first_slot = start_ns or self._start_ns(), {}, 0
         for group in groups.values():
             slots = [first_slot + slot for slot in self._slots(group)]
             for path, slot in zip(group, slots, strict=True):
-                times[path] = start_ns + round(slot * SECOND_NS / self._fps)
+                times[path] = start_ns + round(slot * SECOND_NS / fps)
             first_slot = slots[-1] + 1
         return times
 
@@ -71,7 +77,7 @@ class FrameClock:
         )
         return UNKNOWN_DATE_NS
 
-    def _from_tables(
+    def from_tables(
         self, tables: dict[Path, list[Path]], folders: Sequence[Path]
     ) -> dict[Path, int]:
         stamps: dict[Path, Timestamp] = {}

@@ -11,28 +11,33 @@ from onboard.sources.frame_table import TABLE_NAME
 from onboard.sources.frame_times import FrameClock
 from onboard.sources.georeference import MAX_GSD_M, MIN_GSD_M, GeoreferenceReader
 from onboard.sources.image_files import ImageFile, find_images
-from onboard.sources.photo_tags import read_photo_tags
 from shared.errors import InputError
 from shared.messages import CameraFrame
-from shared.rig import Georeference
+from shared.rig import Georeference, Lens
 
 
 @dataclass(frozen=True)
-class _Entry:
+class Entry:
     path: Path
     time_ns: int
     georeference: Georeference | None
     gsd_m: float | None
+    lens: Lens | None = None
+    tie_sd_m: float | None = None
+
+
+class UnplacedError(InputError):
+    """The frames have neither a georeference nor a pixel size. They may be raw ones with poses."""
 
 
 class FrameSource:
     """The frames of one flight in time order. A file is read when its turn comes."""
 
     def __init__(
-        self, name: str, entries: list[_Entry], faults: dict[Path, str], warnings: list[str]
+        self, name: str, entries: list[Entry], faults: dict[Path, str], warnings: list[str]
     ) -> None:
-        self.name = name
-        self.warnings = warnings
+        self.name = _printable(name)
+        self.warnings = list(map(_printable, warnings))
         self._entries = sorted(entries, key=lambda entry: entry.time_ns)
         self._skipped: set[Path] = set()
         for path, fault in faults.items():
@@ -53,7 +58,15 @@ class FrameSource:
                 self._skip(entry.path, f"{entry.path} cannot be read ({error.strerror})")
                 continue
             name = _printable(entry.path.name)
-            yield CameraFrame(entry.time_ns, name, image, entry.georeference, entry.gsd_m)
+            yield CameraFrame(
+                entry.time_ns,
+                name,
+                image,
+                entry.georeference,
+                entry.gsd_m,
+                entry.lens,
+                entry.tie_sd_m,
+            )
 
     def _skip(self, path: Path, fault: str) -> None:
         if path not in self._skipped:
@@ -84,15 +97,18 @@ def open_frames(
         path: f"{path} has no time in {TABLE_NAME}" for path in places if path not in times_ns
     }
     entries = [
-        _Entry(path, times_ns[path], place, None if place else gsd_m)
+        Entry(path, times_ns[path], place, None if place else gsd_m)
         for path, place in places.items()
         if path in times_ns
     ]
     if not entries:
         raise InputError(f"no frame is usable: {'; '.join(list(faults.values())[:2])}")
+    return FrameSource(flight_name(inputs), entries, faults, warnings)
+
+
+def flight_name(inputs: Sequence[Path]) -> str:
     first = inputs[0].resolve()
-    name = first.name if first.is_dir() or len(inputs) == 1 else first.parent.name
-    return FrameSource(_printable(name), entries, faults, list(map(_printable, warnings)))
+    return _printable(first.name if first.is_dir() or len(inputs) == 1 else first.parent.name)
 
 
 def check_gsd(gsd_m: float) -> None:
@@ -133,23 +149,16 @@ def _places(
             warnings.append("--gsd is ignored, because the frames are georeferenced")
         return placed
     if gsd_m is None:
-        raise _no_scale(plain[0])
+        raise UnplacedError(
+            f"{plain[0]} has no georeference (GeoTIFF tags or a world file), geotag or pose; give "
+            "the size of a pixel on the ground in metres with --gsd, such as --gsd 0.13"
+        )
     if placed:
         warnings.append(
             f"only {len(placed)} of {len(images)} frames are georeferenced, such as "
             f"{next(iter(placed))}; all are read as plain images with --gsd"
         )
     return {image.path: None for image in images if image.path not in errors}
-
-
-def _no_scale(path: Path) -> InputError:
-    remedy = "give the size of a pixel on the ground in metres with --gsd, such as --gsd 0.13"
-    if read_photo_tags(path).geotagged:
-        return InputError(
-            f"{path} is a raw geotagged photo, and placing those by their tags is not supported "
-            f"in this release; orthorectify the photos or, if they look straight down, {remedy}"
-        )
-    return InputError(f"{path} has no georeference (GeoTIFF tags or a world file); {remedy}")
 
 
 def _printable(text: str) -> str:

@@ -23,7 +23,7 @@ _OTHER_SIGNATURES = {
     "an MCAP recording": rb"\x89MCAP",
 }
 _REMEDIES = {
-    "a video": "export its frames as images and give --gsd and --fps",
+    "a video": "give it without the images",
     "an MCAP recording": "give one recording, alone or with point clouds",
 }
 _SIGNATURE_BYTES = 600
@@ -70,7 +70,7 @@ def find_images(inputs: Sequence[Path], warnings: list[str]) -> list[ImageFile]:
         images |= {image.path.parent.resolve() / image.path.name: image for image in found}
     if not images:
         raise InputError(
-            f"{inputs[0]} is not an image, a point cloud or a recording; "
+            f"{inputs[0]} is not an image, a video, a point cloud or a recording; "
             f"give {FORMATS}, LAS or LAZ files, or a folder of them"
         )
     ordered = [images[path] for path in sorted(images, key=_natural_key)]
@@ -80,8 +80,9 @@ def find_images(inputs: Sequence[Path], warnings: list[str]) -> list[ImageFile]:
     return ordered
 
 
-def holds_images(folder: Path) -> bool:
-    return bool(_sort_out(files_in(folder))[0])
+def holds_images(path: Path) -> bool:
+    """Whether a file is an image, or a folder has any."""
+    return bool(_sort_out(files_in(path) if path.is_dir() else [path])[0])
 
 
 def _existing(path: Path) -> Path:
@@ -110,7 +111,7 @@ def _no_images_in(folder: Path) -> str:
     inner = next((path for path in entries if path.is_dir()), None)
     hint = f", such as {inner} if they are there (sub-folders are not searched)" if inner else ""
     return (
-        f"{folder} holds no {FORMATS} images and no point clouds; "
+        f"{folder} holds no {FORMATS} images, videos or point clouds; "
         f"give the folder that holds the frames{hint}"
     )
 
@@ -135,9 +136,7 @@ def _sort_out(paths: list[Path]) -> tuple[list[ImageFile], list[str]]:
             images.append(ImageFile(path, None, f"{path} is {kind}" if kind else f"{path} {fault}"))
         elif kind := _kind(head, _OTHER_SIGNATURES):
             remedy = _REMEDIES.get(kind, f"give {FORMATS} frames")
-            unsupported.append(
-                f"{path} is {kind}, which is not supported as frames in this release; {remedy}"
-            )
+            unsupported.append(f"{path} is {kind}, which is not supported among frames; {remedy}")
     return images, unsupported
 
 

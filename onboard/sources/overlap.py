@@ -31,7 +31,7 @@ def ground_in_scans(name: str, messages: Iterable[SensorMessage]) -> Iterator[Se
     """The ground of each batch of points. Raises InputError if none can be placed."""
     faults: list[str] = []
     usable = False
-    for batch in _batches(messages, faults):
+    for batch in placed_batches(messages, faults):
         if len(points := batch.points):
             usable, step = True, len(points) // _OUTLINE_POINTS + 1
             sample = shapely.multipoints(np.column_stack([points.x_m[::step], points.y_m[::step]]))
@@ -83,7 +83,7 @@ def points_missed(frames: Iterable[SeenGround], corners_m: Floats, crs: str) -> 
     )
 
 
-def _batches(messages: Iterable[SensorMessage], faults: list[str]) -> Iterator[PointBatch]:
+def placed_batches(messages: Iterable[SensorMessage], faults: list[str]) -> Iterator[PointBatch]:
     poses = PoseBuffer()
     placer = PointPlacer(poses)
     for message in chain(messages, [FlightStart()]):

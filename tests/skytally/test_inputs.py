@@ -15,6 +15,7 @@ from shared.recording import Recording, RecordingWriter
 from shared.rig import Lens
 from skytally.flights import open_recording
 from skytally.inputs import open_flight
+from skytally.options import InputOptions
 from tests.onboard.lidar.test_georeference import packets
 from tests.onboard.navigation.flying import navigation, ns
 from tests.onboard.sources.points.clouds import ORIGIN, strip, write
@@ -26,7 +27,7 @@ MIDNIGHT_S = 5 * 86_400 + 18  # of that day, in GPS week time
 
 
 def opened(*inputs, roads=None, crs=CRS, gsd_m=None, fps=2, date=FRIDAY):
-    return list(open_flight(list(inputs), roads, crs, gsd_m, fps, date)[0].read())
+    return list(open_flight(list(inputs), InputOptions(roads, crs, gsd_m, fps, date))[0].read())
 
 
 @pytest.fixture(scope="module")

@@ -154,10 +154,8 @@ def test_unusable_input_is_refused_by_name(tmp_path, files, given, message):
         open_frames([tmp_path / given], **PLAIN)
 
 
-def test_a_geotagged_photo_needs_a_pixel_size(photo):
+def test_a_geotagged_photo_with_a_pixel_size_is_a_plain_frame(photo):
     folder = photo("DJI_1.JPG", "2024:05:17 09:30:00", geotagged=True)
-    with pytest.raises(InputError, match=r"DJI_1\.JPG is a raw geotagged photo.*not supported"):
-        open_frames([folder])
     assert len(open_frames([folder], gsd_m=0.05)) == 1
 
 

@@ -1,0 +1,88 @@
+"""From stated poses to refined ones: ties, gross errors, then the adjustment."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from onboard.camera.block.adjustment import adjust
+from onboard.camera.block.bearings import ground_levels_m, heading_errors_rad
+from onboard.camera.block.relief import LiftedTerrain, Sheet
+from onboard.camera.block.shots import GIMBAL, NO_ATTITUDE, Shots
+from onboard.camera.block.ties import find_ties
+from onboard.camera.rays import Ground
+from shared.arrays import Bools, Floats
+from shared.columns import Pixels
+from shared.rig import HeightDatum, Terrain
+
+# No compass or crab angle errs by more: the photo was turned, or its camera is mounted so.
+MAX_CRAB_RAD = np.radians(60)
+# A smaller error of heading is left to the adjustment, where the compass still counts.
+MAX_START_RAD = np.radians(25)
+# A camera that looks further from straight down is turned about the vertical, not its own axis.
+NEAR_NADIR_COS = np.cos(np.radians(25))
+MIN_DEPTH_M = 5.0
+
+
+@dataclass(frozen=True)
+class Refined:
+    shots: Shots
+    terrain: Terrain
+    tied: Bools
+    turned_deg: Floats  # clockwise; zero but where the stated heading was grossly wrong
+    measured: bool  # the flying height comes from the photos' overlap
+
+
+def refine(
+    shots: Shots,
+    image_of: Callable[[int], Pixels],
+    datum: HeightDatum,
+    terrain: Terrain | None,
+    level_m: float | None,
+    lift_sd_m: float,
+) -> Refined | None:
+    """None if no photos overlap, or if the height of the ground is neither given nor found.
+
+    The ground is `terrain`, whose datum is within `lift_sd_m` of the poses', or near `level_m`.
+    """
+    place_m = shots.places()[0]
+    ground = Ground(terrain, shots.crs, place_m[:, :2].mean(axis=0)) if terrain else None
+    below_m = ground.height_m(place_m[:, :2]) if ground else level_m
+    pairs = find_ties(shots, None if below_m is None else _depth_m(place_m, below_m), image_of)
+    levels_m = ground_levels_m(shots, pairs)
+    if ground is None and len(levels_m):
+        below_m = float(np.median(levels_m))
+    if not pairs or below_m is None:
+        return None
+    depth_m = _depth_m(place_m, below_m)
+    tied = np.isin(np.arange(len(shots)), [pair.photos for pair in pairs])
+    shots, turn_rad = _righted(shots, heading_errors_rad(shots, pairs, depth_m), tied)
+    if terrain and ground:
+        shots, lift_m = adjust(shots, pairs, LiftedTerrain(ground, lift_sd_m))
+        shots = shots.moved(np.zeros_like(place_m) - (0, 0, lift_m[0]), np.zeros_like(place_m))
+    else:
+        sheet = Sheet(place_m[:, :2], float(np.mean(below_m)), float(np.median(depth_m)))
+        crs = shots.crs
+        shots, heights_m = adjust(shots, pairs, sheet)
+        terrain = sheet.terrain(heights_m, crs, datum)
+    return Refined(shots, terrain, tied, -np.degrees(turn_rad), bool(len(levels_m)))
+
+
+def _depth_m(place_m: Floats, below_m: Floats | float) -> Floats:
+    return np.maximum(place_m[:, 2] - below_m, MIN_DEPTH_M)
+
+
+def _righted(shots: Shots, error_rad: Floats, tied: Bools) -> tuple[Shots, Floats]:
+    """Takes out gross errors of heading. Also returns those that turned a photo in its frame."""
+    stated = np.array([each is not NO_ATTITUDE for each in shots.accuracies])
+    # A viewer may have turned single photos, but in a crabbing aircraft only all together tell.
+    own = tied & [each is GIMBAL for each in shots.accuracies]
+    telling_rad = np.where(own, error_rad, np.angle(np.exp(1j * error_rad[tied]).mean()))
+    quarters_rad = np.round(telling_rad / (np.pi / 2)) * np.pi / 2
+    quarters_rad *= stated & (np.abs(telling_rad) > MAX_CRAB_RAD)
+    back = shots.views().apply([0, 0, -1])
+    axis = np.where(back[:, 2:] > NEAR_NADIR_COS, back, (0, 0, 1))
+    shots = shots.moved(np.zeros_like(axis), axis * quarters_rad[:, None])
+    rest_rad = np.angle(np.exp(1j * (error_rad - quarters_rad))) * tied
+    rest_rad *= ~stated | (np.abs(rest_rad) > MAX_START_RAD)
+    return shots.moved(np.zeros_like(axis), np.outer(rest_rad, (0, 0, 1))), quarters_rad

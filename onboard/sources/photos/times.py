@@ -1,0 +1,74 @@
+"""The times of photos by their tags. Most cameras write whole seconds of local time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from onboard.sources.frame_table import TABLE_NAME
+from onboard.sources.photo_tags import read_photo_tags
+from onboard.sources.photos.exposure import Exposure
+from shared.arrays import Floats
+from shared.errors import InputError
+from shared.timescale import SECOND_NS
+
+# Of the difference of two times that were cut to whole seconds.
+_INTERVAL_SD_S = 6**-0.5
+
+
+def tagged_times(exposures: Sequence[Exposure], warnings: list[str]) -> tuple[list[int], float]:
+    """The times, and the deviation of the time between two photos as a share of it."""
+    times_ns = _stated_ns(exposures, warnings)
+    if len(times_ns) < 2 or any(time_ns % SECOND_NS for time_ns in times_ns):
+        return times_ns, 0.0
+    order, first_ns = np.argsort(times_ns, kind="stable"), min(times_ns)
+    seconds = (np.array(times_ns)[order] - first_ns) / SECOND_NS
+    if not seconds.any() and len(seconds) > 2:
+        raise _no_times(f"{exposures[0].path} and all other photos carry the same time")
+    beat_s = _on_one_beat(seconds)
+    mended_s = _spread(seconds) if beat_s is None else beat_s
+    sd_s = _INTERVAL_SD_S / (1 if beat_s is None else len(seconds) - 1)
+    mended_ns = first_ns + np.round(mended_s * 1000).astype(np.int64) * (SECOND_NS // 1000)
+    return mended_ns[order.argsort()].tolist(), sd_s / float(np.median(np.diff(mended_s)))
+
+
+def _stated_ns(exposures: Sequence[Exposure], warnings: list[str]) -> list[int]:
+    utc_ns = [each.utc_ns for each in exposures if each.utc_ns is not None]
+    tags = [read_photo_tags(each.path) for each in exposures]
+    clock_ns = [tag.time_ns or each.clock_ns for tag, each in zip(tags, exposures, strict=True)]
+    # A GPS tag may hold the time of the last fix, and repeat it, or be coarser than the camera's.
+    finer = all(clock_ns) and _has_fractions(clock_ns) and not _has_fractions(utc_ns)
+    if len(set(utc_ns)) == len(exposures) and not finer:
+        return utc_ns
+    known_ns = [time_ns for time_ns in clock_ns if time_ns is not None]
+    if len(known_ns) < len(exposures):
+        raise _no_times(f"{exposures[clock_ns.index(None)].path} carries no capture time")
+    pairs = zip(exposures, known_ns, strict=True)
+    if ahead_ns := [each.utc_ns - time_ns for each, time_ns in pairs if each.utc_ns]:
+        offset_ns = round(float(np.median(ahead_ns)) / SECOND_NS) * SECOND_NS
+        return [time_ns + offset_ns for time_ns in known_ns]
+    if not all(tag.zoned for tag in tags):
+        warnings.append("times are from the camera's clock, which is taken to show UTC")
+    return known_ns
+
+
+def _has_fractions(times_ns: Sequence[int | None]) -> bool:
+    return any(time_ns and time_ns % SECOND_NS for time_ns in times_ns)
+
+
+def _on_one_beat(seconds: Floats) -> Floats | None:
+    """The times of an interval timer, if cutting them to whole seconds can have given these."""
+    turn = np.arange(len(seconds))
+    line = np.polyval(np.polyfit(turn, seconds, 1), turn)
+    return line if np.ptp(seconds - line) < 1 and line[-1] - line[0] > 0.5 else None
+
+
+def _spread(seconds: Floats) -> Floats:
+    """Photos of the same second share it evenly."""
+    first, after = (np.searchsorted(seconds, seconds, side) for side in ("left", "right"))
+    return np.asarray(seconds + (np.arange(len(seconds)) - first) / (after - first))
+
+
+def _no_times(cause: str) -> InputError:
+    return InputError(
+        f"{cause}; give the photos per second with --fps, or their times in a {TABLE_NAME}"
+    )
