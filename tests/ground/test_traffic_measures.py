@@ -37,6 +37,11 @@ def test_a_snapshot_gives_count_over_length_and_the_space_mean_speed():
     ]
 
 
+def test_a_vehicle_that_a_moving_scan_line_met_counts_with_its_weight():
+    (row,) = one_road(observation(0, [Car(1, 20, 30.0, weight=2.0), Car(2, 70, 15.0)]))
+    assert pick([row], *FIGURES, "vehicles") == [(30, 90, 2700, 2)]
+
+
 def test_a_vehicle_in_many_frames_is_one_sample():
     rows = one_road(*(observation(t, [Car(1, 5 * t, 5.0, speed_sd_mps=1.0)]) for t in range(10)))
     assert pick(rows, "vehicles", *FIGURES) == [(1, 10, 18, 180)]
