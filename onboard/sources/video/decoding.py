@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 # A car then moves about its length between frames, which the tracker follows with ease.
 DEFAULT_RATE_HZ = 5.0
 JPEG_QUALITY = 85
+# A larger picture is reduced before it is searched, so its finest detail is not worth keeping.
+LARGE_PIXELS, LARGE_JPEG_QUALITY = 4_000_000, 55
 # Damage smears the picture until the next key frame. Streams that have none heal within this time.
 MAX_SMEAR_S = 3.0
 # By a decoder, for reordering and for its threads.
@@ -97,5 +99,6 @@ def upright(frame: "VideoFrame", pixel_aspect: float = 1.0) -> Image:
 
 def as_jpeg(image: Image) -> Image:
     """For `CameraFrame.image`: a twentieth of the size, and it can be decoded coarsely."""
-    data = simplejpeg.encode_jpeg(image, JPEG_QUALITY, "BGR", "420", fastdct=True)
+    quality = LARGE_JPEG_QUALITY if image[..., 0].size > LARGE_PIXELS else JPEG_QUALITY
+    data = simplejpeg.encode_jpeg(image, quality, "BGR", "420", fastdct=True)
     return np.frombuffer(data, np.uint8)

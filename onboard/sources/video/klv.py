@@ -6,6 +6,7 @@ import numpy as np
 
 from onboard.sources.video.telemetry import (
     DEGREE_M,
+    Fixes,
     Telemetry,
     camera_angles,
     column_of,
@@ -30,6 +31,8 @@ MAX_ITEM_AGE_S = 30.0
 MAX_CLOCK_SPREAD_S = 1.0
 # Nearer the vertical, the frame centre does not tell which way the picture is turned.
 MIN_BEARING_TILT_DEG = 10.0
+# A poor terrain model moves the frame centre by less.
+MAX_CENTRE_OFF_DEG = 10.0
 _CHECKSUM, _TIME_STAMP = 1, 2
 # Tag: name, bytes, and the range that the integer spans. One that is symmetric about 0 is signed.
 _ITEMS = {
@@ -177,6 +180,19 @@ def _towards_centre(item: dict[str, Floats], above_m: Floats) -> dict[str, Float
     return {"roll_deg": yaw_deg * 0, "pitch_deg": pitch_deg + yaw_deg * 0, "yaw_deg": yaw_deg}
 
 
+def _centre_off_deg(fixes: Fixes) -> float:
+    """Encoders differ on the signs of the angles, and this shows it."""
+    aim = _towards_centre(vars(fixes), fixes.altitude_m - fixes.ground_m)
+    both = np.isfinite(aim["yaw_deg"] + fixes.yaw_deg)
+    if not both.any():
+        return 0.0
+    one, other = (
+        turn(angles["yaw_deg"], angles["pitch_deg"], angles["roll_deg"]).apply([0, 0, 1])[both]
+        for angles in (aim, vars(fixes))
+    )
+    return float(np.degrees(np.arccos(np.clip(np.median((one * other).sum(axis=1)), -1, 1))))
+
+
 def read_klv(name: str, pieces: Sequence[tuple[float, bytes]]) -> Telemetry:
     """Each piece comes with its time in the video, or NaN."""
     warnings = []
@@ -211,6 +227,11 @@ def read_klv(name: str, pieces: Sequence[tuple[float, bytes]]) -> Telemetry:
     columns, ellipsoid = fix_columns(records)
     columns["time_s"] = clock_s - start_s if agree else video_s
     fixes = sound_fixes(name, columns, warnings)
+    if (off_deg := _centre_off_deg(fixes)) > MAX_CENTRE_OFF_DEG:
+        warnings.append(
+            f"the frame centre of {name} lies {off_deg:.0f} degrees from where its angles point; "
+            "the angles are used, so the frames may be misplaced"
+        )
     return Telemetry(
         name,
         "MISB ST 0601",

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from onboard.sources.video.clip import Clip
-from onboard.sources.video.finding import embedded_telemetry, read_telemetry, sidecars
+from onboard.sources.video.finding import embedded_telemetry, is_telemetry, read_telemetry, sidecars
 from onboard.sources.video.log_sync import SAME_LENGTH_S, synchronised
 from onboard.sources.video.telemetry import Telemetry, known
 from shared.errors import InputError
@@ -30,9 +30,11 @@ def with_telemetry(
     read = {path: _read_or_fault(path, date) for path in given}
     general = [path for path in given if folded(path.stem) not in stems]
     for path in general:
-        if isinstance(found := read[path], str):
+        found = read[path]
+        if isinstance(found, str) and not is_telemetry(path):
             raise InputError(found)
-        if len(general) > 1 or (len(clips) > 1 and found.recordings_s is None):
+        is_subtitles = isinstance(found, Telemetry) and found.recordings_s is None
+        if len(general) > 1 or (len(clips) > 1 and is_subtitles):
             raise InputError(
                 f"cannot tell which video {path} belongs to; give it the name of that video, "
                 f"as in {clips[0].path.stem}{path.suffix}"

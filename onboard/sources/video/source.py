@@ -58,6 +58,14 @@ class VideoSource:
     def skipped(self) -> int:
         return len(self._unplaced)
 
+    @property
+    def speed_sd_share(self) -> float:
+        """For `FlightStart`. It watches the first travel of each take, as reading them would."""
+        placed = [(take, view) for take, view in self._takes if view]
+        for take, view in placed:
+            self._survey(take, view)
+        return max((view.scale_sd for _, view in placed), default=0.0)
+
     def __len__(self) -> int:
         clips = [part.clip for take, _ in self._takes for part in take.parts]
         every = [max(math.ceil(clip.rate_hz / self._rate_hz - 0.5), 1) for clip in clips]
@@ -86,8 +94,8 @@ class VideoSource:
                     yield CameraFrame(time_ns, name, as_jpeg(image), gsd_m=self._gsd_m)
         if not last_ns:
             raise InputError(
-                f"no frame of {self.name} is usable: {self.warnings[-1]}; check that the "
-                "telemetry is this video's"
+                f"no frame of {self.name} has a GPS fix and is {MIN_HEIGHT_M:g} m or more above "
+                "the take-off; check that the telemetry is this video's"
             )
 
     def _survey(self, take: Take, view: Viewpoint) -> Survey | None:

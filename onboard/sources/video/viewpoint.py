@@ -23,6 +23,8 @@ MAX_SCALE_SD = 0.05
 MIN_SCALE_CHANGE = 0.02
 # No slope of a road makes the ground pass this much faster in one half of the picture.
 TILTED_SLOPE = 1.15
+# Judged, not measured: the error of scale from the road's height, and from a nominal lens.
+GROUND_SD_M, NOMINAL_FOCAL_SD = 3.0, 0.05
 GSD_REMEDY = "give the size of a pixel on the ground in metres with --gsd, such as --gsd 0.04"
 
 
@@ -67,6 +69,10 @@ class Viewpoint:
             warnings.append(f"--gsd is ignored: {self._name} places the frames")
         if not self._scaled and not self.can_survey:
             raise self._no_scale()
+        self.scale_sd = 0.0  # as a share; the options and KLV are taken at their word
+        if self.datum == "takeoff" and not self._by_gsd:
+            lens_sd = 0.0 if lens else NOMINAL_FOCAL_SD
+            self.scale_sd = float(np.hypot(GROUND_SD_M / self._usual_height_m, lens_sd))
         self._state_assumptions()
 
     @property
@@ -95,6 +101,8 @@ class Viewpoint:
             if not self._scaled:
                 raise self._no_scale()
             return
+        if not (self._by_gsd or tilted):
+            self.scale_sd = float(np.hypot(survey.scale_sd, MIN_SCALE_CHANGE))
         found = f"image motion over {survey.length_m:.0f} m of GPS track"
         if not self._scaled:
             self._rescale(survey.scale)

@@ -87,6 +87,11 @@ def test_frames_of_a_transport_stream_land_on_the_frame_centre(tmp_path, items):
     assert source.warnings == []
 
 
+def test_angles_that_contradict_the_frame_centre_are_warned_of(tmp_path):
+    (tmp_path / "a.klv").write_bytes(packet(0, ITEMS | {18: unsigned(270, 0, 360, 4)}))
+    assert "lies 60 degrees from" in read_telemetry(tmp_path / "a.klv").warnings[0]
+
+
 @pytest.mark.parametrize("name", ["DynamicConstant", "DynamicOnly"])
 def test_example_packets_give_the_values_of_the_standard(real_data, name):
     telemetry = read_telemetry(real_data / f"telemetry/klv/{name}MISMMSPacketData.bin")

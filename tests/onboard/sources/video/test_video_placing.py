@@ -36,6 +36,7 @@ def travelling(folder, headings_deg, *rest, **camera):
 def test_hovering_drone_states_each_assumption_once(tmp_path):
     source = open_video(hovering(tmp_path, "[rel_alt: 100] [focal_len : 240]", name="A.Srt"))
     assert gsd_of(source) == pytest.approx(GSD_M)
+    assert source.speed_sd_share > 0.05
     for words in ("straight down", "35 mm equivalent", "level with the take-off", "to be north"):
         assert warned(source, words) == 1
 
@@ -54,6 +55,7 @@ def test_travel_gives_the_scale_where_it_is_wrong_or_missing(tmp_path, rest):
     source = open_video(travelling(tmp_path, [30] * 30, rest, gsd_m=0.8 * GSD_M))
     assert gsd_of(source) == pytest.approx(0.8 * GSD_M, rel=0.02)
     assert warned(source, "m of GPS track") == 1
+    assert 0.01 < source.speed_sd_share < 0.03
 
 
 def test_gsd_is_obeyed_but_contradicted(tmp_path):
@@ -121,12 +123,19 @@ def test_frames_on_the_ground_or_without_a_fix_are_skipped_and_counted(tmp_path)
     assert warned(source, "above the take-off are skipped") == warned(source, "has no fix") == 1
 
 
+def test_video_that_ends_before_the_climb_is_refused(tmp_path):
+    texts = [fix(rest=f"[rel_alt: {n}] [focal_len: 240]") for n in range(15)]
+    subtitles(tmp_path / "a.srt", texts)
+    with pytest.raises(InputError, match="10 m or more above the take-off"):
+        list(open_video([film(tmp_path / "a.mp4", numbered(5))]))
+
+
 def test_subtitles_without_a_position_leave_plain_frames(tmp_path):
     subtitles(tmp_path / "a.srt", ["[iso : 100]"] * 3)
     path = film(tmp_path / "a.mp4", numbered(3))
     with pytest.raises(InputError, match=r"a\.srt has no GPS position.*--gsd"):
         open_video([path])
-    source = open_video([path], gsd_m=0.1)
+    source = open_video([path, (tmp_path / "a.srt").rename(tmp_path / "b.srt")], gsd_m=0.1)
     assert [frame.gsd_m for frame in source] == [0.1] * 3
     assert warned(source, "not placed on the map") == 1
 
