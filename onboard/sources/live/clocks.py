@@ -58,6 +58,10 @@ class UtcClock:
         """From the monotonic clock to UTC."""
         return time.time_ns() - time.monotonic_ns() if self._given_ns is None else self._given_ns
 
+    @property
+    def has_gnss_time(self) -> bool:
+        return self._given_ns is not None
+
     def follow(self, utc_ns: int, monotonic_ns: int) -> None:
         self._given_ns = utc_ns - monotonic_ns
 

@@ -23,6 +23,8 @@ from shared.timescale import SECOND_NS
 
 # The nodes cannot follow a clock that is set by more than they allow for late messages.
 MAX_CLOCK_STEP_NS = SECOND_NS
+# What was timed before the clock was set is no older than this.
+UNDER_WAY_NS = 10 * SECOND_NS
 # No file comes this late; the camera's clock has been set back.
 MAX_STEP_BACK_NS = 60 * SECOND_NS
 # The DEM is read so far round the aircraft, and again when that has flown most of the way.
@@ -49,6 +51,7 @@ class LiveFlights:
         self.start: FlightStart | None = None
         self._notices = Notices()
         self._offset_ns = around.clock.offset_ns
+        self._step_ns = self._set_ns = 0  # by how much the clock was last set, and to what
         self._frame_ns = 0
         self._dem_lon_lat = (0.0, 0.0)
         self._dem_holds_m = -1.0
@@ -64,6 +67,11 @@ class LiveFlights:
     def step(self, message: LiveMessage) -> list[SensorMessage]:
         offset_ns, self._offset_ns = self._offset_ns, self._around.clock.offset_ns
         broken = abs(self._offset_ns - offset_ns) > MAX_CLOCK_STEP_NS
+        if broken:
+            self._step_ns = self._offset_ns - offset_ns
+            self._set_ns = self._around.clock.now_ns()
+        if self._is_of_old_clock(message.time_ns):
+            return self.end() if broken else []
         if isinstance(message, CameraFrame):
             broken |= message.time_ns < self._frame_ns - MAX_STEP_BACK_NS
             self._frame_ns = message.time_ns
@@ -79,6 +87,11 @@ class LiveFlights:
         """Warnings are listed again in the next flight, since their causes mostly last."""
         start, self.start = self.start, None
         return [FlightEnd(self._notices.all())] if start else []
+
+    def _is_of_old_clock(self, time_ns: int) -> bool:
+        """One such message at the head of a flight could make all the others seem too late."""
+        off_old_ns = abs(time_ns + self._step_ns - self._set_ns)
+        return off_old_ns < min(UNDER_WAY_NS, abs(time_ns - self._set_ns))
 
     def _renew_terrain(self, navigation: Navigation) -> bool:
         sources = self._around.settings.sources

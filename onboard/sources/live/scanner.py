@@ -14,6 +14,8 @@ from shared.timescale import SECOND_NS
 # A scanner whose stamps are this near to their arrival has GNSS time. Any other counts from when
 # it was switched on.
 IN_STEP_NS = SECOND_NS
+# Until an autopilot has had this long to give the time, the wrong clock may be the computer's.
+AUTOPILOT_WAIT_NS = 5 * SECOND_NS
 
 
 class LiveScanner:
@@ -43,7 +45,7 @@ class LiveScanner:
 
     def _payloads(self) -> Iterator[velodyne.Stamped]:
         around, device = self._around, DeviceClock()
-        scanner, ticks_ns, in_step = None, 0, False
+        scanner, ticks_ns, in_step, judged_ns = None, 0, False, 0
         for payload, sender in network.datagrams(self._listener, self._address, around):
             if (past_ns := velodyne.past_hour_ns(payload)) is None:
                 if len(payload) != velodyne.POSITION_BYTES:
@@ -59,7 +61,8 @@ class LiveScanner:
             own_ns = velodyne.in_nearest_hour(past_ns, arrival_ns)
             # The limit widens once it is met, so that times do not flip between the two clocks.
             in_step = abs(own_ns - arrival_ns) < IN_STEP_NS * (2 if in_step else 1)
-            if not in_step:
+            judged_ns = judged_ns or time.monotonic_ns() + AUTOPILOT_WAIT_NS
+            if not in_step and (around.clock.has_gnss_time or time.monotonic_ns() > judged_ns):
                 around.warn(
                     "the scanner's clock is not on UTC, so its packets are timed by their arrival; "
                     "give it the GNSS receiver's pulse and sentence for sharper points"

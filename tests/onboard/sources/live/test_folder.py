@@ -126,3 +126,14 @@ def test_terrain_comes_with_the_first_fix_and_a_set_clock_begins_a_new_flight(tm
     assert flights.step(fix) == [fix] and flights.step(frame) == [frame]
     around.clock.follow(10**18, 0)
     assert [type(each) for each in flights.step(frame)] == [FlightEnd, FlightStart, CameraFrame]
+
+
+def test_data_that_was_timed_before_the_clock_was_set_stays_out_of_the_new_flight(tmp_path):
+    around = Watch(tmp_path).around
+    flights = LiveFlights(around, None)
+    old = CameraFrame(around.clock.now_ns(), "old", NOISE, gsd_m=0.1)
+    flights.step(old)
+    around.clock.follow(10**18, 0)
+    new = CameraFrame(around.clock.now_ns(), "new", NOISE, gsd_m=0.1)
+    assert flights.step(old) == [FlightEnd()] and flights.step(old) == []
+    assert flights.step(new)[1:] == [new] and flights.step(old) == []
