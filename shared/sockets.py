@@ -33,8 +33,12 @@ def _open(kind: int, address: str, queue: int) -> Iterator[Socket]:
         socket.hwm = queue
         socket.ipv6 = "[" in address
         # A link that dies without a word is noticed and dialled again.
-        socket.heartbeat_ivl = 2000
-        socket.heartbeat_timeout = 20000
+        if kind in (zmq.DEALER, zmq.ROUTER):
+            socket.heartbeat_ivl, socket.heartbeat_timeout = 2000, 20000
+        else:
+            # A heartbeat to a sender that has closed resets the line, with its unread messages.
+            socket.tcp_keepalive, socket.tcp_keepalive_cnt = 1, 4
+            socket.tcp_keepalive_idle = socket.tcp_keepalive_intvl = 5
         yield socket
 
 

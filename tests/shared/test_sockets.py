@@ -1,10 +1,12 @@
 import threading
+import time
 
+import numpy as np
 import pytest
 
 from shared import sockets
 from shared.errors import SkytallyError
-from shared.messages import FlightStart
+from shared.messages import CameraFrame, FlightStart
 from tests.processes import free_addresses
 
 
@@ -19,6 +21,26 @@ def test_sender_that_starts_first_loses_no_message():
             received = [sockets.receive(inbox, 20_000) for _ in sent]
             sending.join()
     assert received == sent
+
+
+def test_busy_node_still_gets_all_that_a_closed_sender_left_on_the_line():
+    (address,) = free_addresses(1)
+    frames = [
+        CameraFrame(time_ns, "", np.zeros(20_000, np.uint8), gsd_m=1) for time_ns in range(40)
+    ]
+
+    def send():
+        with sockets.connected(address, queue=4) as sender:
+            sockets.send_all(sender, frames, threading.Event())
+            sender.linger = 60_000
+
+    with sockets.listening(address, queue=16) as inbox:
+        sending = threading.Thread(target=send)
+        sending.start()
+        time.sleep(4.5)  # busy for two heartbeats
+        received = [sockets.receive(inbox, 5_000).time_ns for _ in frames]
+        sending.join()
+    assert received == list(range(40))
 
 
 def test_malformed_message_is_dropped_and_the_next_one_arrives():
