@@ -77,8 +77,12 @@ def video_files(inputs: list[Path]) -> list[Path]:
     return given + found if any(map(is_video, given + found)) else []
 
 
+def is_footage(path: Path) -> bool:
+    return path.is_file() and (holds_images(path) or is_video(path) or is_recording(path))
+
+
 def holds_only_poses(path: Path) -> bool:
-    if not path.is_file() or holds_images(path) or is_video(path) or is_recording(path):
+    if not path.is_file() or is_footage(path):
         return False
     return is_telemetry(path) or is_trajectory(path) or has_poses(path)
 
@@ -91,7 +95,7 @@ def _open_images(
     progress: Progress | None,
     quick: bool,
 ) -> OpenFlight:
-    texts = [path for path in inputs if path.is_file() and not holds_images(path)]
+    texts = [path for path in inputs if path.is_file() and not is_footage(path)]
     tables = [path for path in texts if has_poses(path)]
     ways = [path for path in texts if path not in tables and is_trajectory(path)]
     inputs = [path for path in inputs if path not in tables + ways]
@@ -134,7 +138,7 @@ def _open_video(
         files, gsd_m=options.gsd_m, fps=options.fps, date=options.date, camera=options.camera
     )
     terrain = _video_terrain(source, options.dem, options.crs) if options.dem else source.terrain
-    return _flight(source, replace(start, terrain=terrain))
+    return _flight(source, replace(start, terrain=terrain, speed_sd_share=source.speed_sd_share))
 
 
 def _video_terrain(source: _Source, path: Path, crs: str | None) -> Terrain | None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from onboard.camera.suitability import ground_in_frames
+from onboard.sources.frame_table import find_table
 from onboard.sources.frames import flight_name
 from onboard.sources.overlap import SeenGround, ground_in_scans, points_missed, roads_missed
 from onboard.sources.points.files import split_inputs
@@ -21,7 +22,7 @@ from shared.recording import is_recording
 from shared.roads.files import read_roads
 from shared.settings import LidarSettings
 from shared.timescale import SECOND_NS, UNKNOWN_DATE_NS, WEEK_S, to_iso
-from skytally.cameras import holds_only_poses, open_camera
+from skytally.cameras import holds_only_poses, is_footage, open_camera
 from skytally.flights import OpenFlight, Progress, open_recording
 from skytally.options import InputOptions
 
@@ -121,8 +122,10 @@ def open_flight(
 def sort_inputs(inputs: list[Path]) -> tuple[list[Path], list[Path], list[Path]]:
     """Point cloud files, raw scanner files, and what is left for the camera."""
     clouds, others = split_inputs(inputs)
-    scans, others = split_scans(others) if others else ([], [])
-    return clouds, scans, others
+    # A photo's tags and a recording's poses name roll and pitch too, as a trajectory's header does.
+    scans, rest = split_scans([path for path in others if not is_footage(path)])
+    scans = [path for path in scans if not is_footage(path) and path != find_table(path.parent)]
+    return clouds, scans, [path for path in others if path in rest or is_footage(path)]
 
 
 class _Halves:

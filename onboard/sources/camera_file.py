@@ -3,6 +3,8 @@
 import json
 import math
 import re
+import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -11,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from shared.errors import InputError
 from shared.rig import Lens, Mount, Triple
 from shared.text import read_text
-from shared.toml_files import read_toml, validated
+from shared.toml_files import validated
 
 # An "equivalent" focal length gives the same diagonal view on film of 36 x 24 mm.
 FILM_DIAGONAL_MM = math.hypot(36, 24)
@@ -83,9 +85,9 @@ def read_camera(path: Path, size_px: Size) -> Lens:
 
 def read_cameras(path: Path) -> dict[str, Calibration]:
     """The file's cameras by name. It is recognised by its content."""
-    text = read_text(path, known_words=())
+    text = read_text(path, known_words=()).replace("\N{NO-BREAK SPACE}", " ")
     try:
-        if re.match(r"\s*(\{|\[\s*[{\]])", text):
+        if path.suffix.lower() == ".json" or re.match(r"\s*(\{|\[\s*[{\]])", text):
             content = json.loads(text)
             groups = (
                 [each["cameras"] for each in content] if isinstance(content, list) else [content]
@@ -94,7 +96,7 @@ def read_cameras(path: Path) -> dict[str, Calibration]:
         elif re.search(r"^\s+(focal_len|im_size)\s*:", text, re.MULTILINE):
             named = {str(name): _orthority(c) for name, c in _yaml(text).items()}
         else:
-            values = {key.lower(): value for key, value in read_toml(path).items()}
+            values = {key.lower(): value for key, value in tomllib.loads(text).items()}
             named = {"": values["camera"] if list(values) == ["camera"] else values}
     except (ValueError, LookupError, TypeError, AttributeError, ZeroDivisionError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else " ".join(str(error).split())
@@ -132,11 +134,20 @@ def lens_for(cameras: dict[str, Calibration], size_px: Size, source: Path, name:
 
 def _opensfm(camera: dict[str, Any]) -> dict[str, Any]:
     """Lengths are shares of the longer side, and count from the image's centre."""
-    size = camera["width"], camera["height"]
-    focal = camera["focal"] if "focal" in camera else camera["focal_x"]
-    focal = (focal + camera.get("focal_y", focal)) / 2
-    offset = camera.get("c_x", 0), camera.get("c_y", 0)
-    return _pinhole(camera.get("projection_type", "perspective"), camera, size, focal, offset)
+    size = int(_number(camera, "width")), int(_number(camera, "height"))
+    focal = _number(camera, "focal" if "focal" in camera else "focal_x")
+    focal = (focal + _number(camera, "focal_y", focal)) / 2
+    offset = _number(camera, "c_x", 0), _number(camera, "c_y", 0)
+    kind = str(camera.get("projection_type", "perspective")).strip()
+    return _pinhole(kind, camera, size, focal, offset)
+
+
+def _number(camera: dict[str, Any], key: str, default: float | None = None) -> float:
+    value = camera[key] if default is None else camera.get(key, default)
+    with suppress(TypeError, ValueError):
+        if math.isfinite(number := float(value)):
+            return number
+    raise ValueError(f"its {key}, {value!r}, is not a number")
 
 
 def _orthority(camera: dict[str, Any]) -> dict[str, Any]:

@@ -33,11 +33,13 @@ def file_facts(inputs: list[Path], options: InputOptions) -> dict[str, Facts]:
     paths = [path for path in dict.fromkeys(paths) if path not in options.files]
     clouds, scans, _ = sort_inputs(inputs)
     images, videos = ([*filter(is_kind, paths)] for is_kind in (holds_images, is_video))
-    rest = sorted(set(paths) - {*clouds, *images, *videos})
+    recordings = [path for path in inputs if path.is_file() and is_recording(path)]
+    rest = sorted(set(paths) - {*clouds, *images, *videos, *recordings})
     named = [path for path in rest if path in inputs or path == find_table(path.parent)]
     tables = [path for path in named if images and has_poses(path)]
     logs = [path for path in named if not images and _is_log(path, options)]
     ways = [path for path in rest if path not in tables + logs and is_trajectory(path)]
+    ways = [path for path in ways if not is_recording(path)]
     kinds: dict[str, tuple[list[Path], Reader | None]] = {
         "images": (images, _images),
         "pose table": (tables, None),
@@ -46,9 +48,9 @@ def file_facts(inputs: list[Path], options: InputOptions) -> dict[str, Facts]:
         "point clouds": (clouds, _clouds),
         "scanner files": ([path for path in scans if path not in ways + logs], None),
         "trajectory": (ways, _trajectories),
-        "recording": ([*filter(is_recording, named)], None),
+        "recording": (recordings, None),
     }
-    sections = {}
+    sections: dict[str, Facts] = {}
     for kind, (files, reader) in kinds.items():
         if files:
             try:
@@ -93,7 +95,7 @@ def _videos(paths: list[Path], options: InputOptions) -> Facts:
 
 def _is_log(path: Path, options: InputOptions) -> bool:
     """A flight log and a text trajectory have much the same headings."""
-    if not is_telemetry(path) or is_recording(path):
+    if not is_telemetry(path):
         return False
     with suppress(InputError):
         if is_trajectory(path) and read_trajectory(path, [], crs=options.crs, date=options.date):

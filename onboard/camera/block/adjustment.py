@@ -10,12 +10,12 @@ from dataclasses import astuple
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu
 from scipy.spatial.transform import Rotation
 
 from onboard.camera.block.relief import Relief
 from onboard.camera.block.shots import Shots, image_rays
-from onboard.camera.block.ties import Pair
+from onboard.camera.block.ties import MIN_TIES, Pair
 from shared.arrays import Floats
 from shared.coordinates import left_of
 
@@ -29,6 +29,8 @@ TIE_SD = 0.0015
 LENS_SD = np.array([0.015, 0.05])
 # Positions that are closer together, as when hovering, give the block no size.
 MIN_SPREAD_SDS = 2.0
+MAX_TIES_IN_ALL = 150_000  # each takes some kilobytes while the equations are formed
+_SLACK = 1e-3  # keeps zeros off the diagonal
 _STEP = 1e-5  # for derivatives: in metres, radians or shares
 _MIN_DESCENT = 0.1  # keeps a ray that a bad round has lifted to the horizon on the ground
 
@@ -55,11 +57,12 @@ def adjust(shots: Shots, pairs: list[Pair], relief: Relief) -> tuple[Shots, Floa
         held = 1 / pose_sd**2 / np.maximum(np.abs(poses) / (2 * pose_sd), 1)
         prior = sparse.block_diag([sparse.diags_array(np.r_[held, lens_sd**-2]), relief.stiffness])
         scales = _scales(ties, held.reshape(-1, 6)[:, :2], len(unknowns))
-        normal = sparse.block_array(
-            [[weighted @ design + prior, scales.T], [scales, None]], format="csc"
-        )
+        slack = -_SLACK * sparse.eye_array(scales.shape[0])
+        normal = sparse.block_array([[weighted @ design + prior, scales.T], [scales, slack]])
         pull = np.r_[weighted @ miss.ravel() + prior @ unknowns, scales @ unknowns]
-        unknowns -= spsolve(normal, pull)[: len(unknowns)]
+        # The matrix is symmetric; pivoting would only fill it in.
+        factors = splu(normal.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        unknowns -= factors.solve(pull)[: len(unknowns)]
     shift_m, turn_rad = np.hsplit(poses.reshape(-1, 6), 2)
     shots = shots if shots.calibrated else shots.refocused(*lens.tolist())
     return shots.moved(shift_m, turn_rad), heights
@@ -89,11 +92,14 @@ class _Ties:
     def __init__(self, shots: Shots, pairs: list[Pair]) -> None:
         self.place_m, self._grid_from_level = shots.places()
         self._views = shots.views()
-        sizes = [len(pair.pixels[0]) for pair in pairs]
+        most = max(MAX_TIES_IN_ALL // len(pairs), MIN_TIES)  # a pair's first ties are spread out
+        sizes = [min(len(pair.pixels[0]), most) for pair in pairs]
         self.photo = np.repeat([pair.photos for pair in pairs], sizes, axis=0).T
         self._stated = self._rays = np.array(
             [
-                np.vstack([image_rays(shots.lenses[p.photos[side]], p.pixels[side]) for p in pairs])
+                np.vstack(
+                    [image_rays(shots.lenses[p.photos[side]], p.pixels[side][:most]) for p in pairs]
+                )
                 for side in (0, 1)
             ]
         )

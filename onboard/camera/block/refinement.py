@@ -7,7 +7,7 @@ import numpy as np
 
 from onboard.camera.block.adjustment import adjust
 from onboard.camera.block.bearings import ground_levels_m, heading_errors_rad
-from onboard.camera.block.relief import LiftedTerrain, Sheet
+from onboard.camera.block.relief import LiftedTerrain, Sheet, level_terrain
 from onboard.camera.block.shots import GIMBAL, NO_ATTITUDE, Shots
 from onboard.camera.block.ties import find_ties
 from onboard.camera.rays import Ground
@@ -22,6 +22,7 @@ MAX_START_RAD = np.radians(25)
 # A camera that looks further from straight down is turned about the vertical, not its own axis.
 NEAR_NADIR_COS = np.cos(np.radians(25))
 MIN_DEPTH_M = 5.0
+HELD_M = 0.001
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,9 @@ def refine(
 
     The ground is `terrain`, whose datum is within `lift_sd_m` of the poses', or near `level_m`.
     """
-    place_m = shots.places()[0]
-    ground = Ground(terrain, shots.crs, place_m[:, :2].mean(axis=0)) if terrain else None
+    place_m, crs = shots.places()[0], shots.crs
+    centre_m = place_m[:, :2].mean(axis=0)
+    ground = Ground(terrain, crs, centre_m) if terrain else None
     below_m = ground.height_m(place_m[:, :2]) if ground else level_m
     pairs = find_ties(shots, None if below_m is None else _depth_m(place_m, below_m), image_of)
     levels_m = ground_levels_m(shots, pairs)
@@ -57,19 +59,23 @@ def refine(
     depth_m = _depth_m(place_m, below_m)
     tied = np.isin(np.arange(len(shots)), [pair.photos for pair in pairs])
     shots, turn_rad = _righted(shots, heading_errors_rad(shots, pairs, depth_m), tied)
-    if terrain and ground:
-        shots, lift_m = adjust(shots, pairs, LiftedTerrain(ground, lift_sd_m))
-        shots = shots.moved(np.zeros_like(place_m) - (0, 0, lift_m[0]), np.zeros_like(place_m))
-    else:
+    if ground is None and len(levels_m):
         sheet = Sheet(place_m[:, :2], float(np.mean(below_m)), float(np.median(depth_m)))
-        crs = shots.crs
         shots, heights_m = adjust(shots, pairs, sheet)
         terrain = sheet.terrain(heights_m, crs, datum)
+    else:
+        terrain = terrain or level_terrain(float(np.mean(below_m)), datum)
+        # A hovering camera sees no depth, and the noise of its positions must not pass for any.
+        lifted = LiftedTerrain(
+            Ground(terrain, crs, centre_m), lift_sd_m if len(levels_m) else HELD_M
+        )
+        shots, lift_m = adjust(shots, pairs, lifted)
+        shots = shots.moved(np.zeros_like(place_m) - (0, 0, lift_m[0]), np.zeros_like(place_m))
     return Refined(shots, terrain, tied, -np.degrees(turn_rad), bool(len(levels_m)))
 
 
 def _depth_m(place_m: Floats, below_m: Floats | float) -> Floats:
-    return np.maximum(place_m[:, 2] - below_m, MIN_DEPTH_M)
+    return np.asarray(np.maximum(place_m[:, 2] - below_m, MIN_DEPTH_M))
 
 
 def _righted(shots: Shots, error_rad: Floats, tied: Bools) -> tuple[Shots, Floats]:

@@ -7,16 +7,24 @@ from scipy import sparse
 
 from onboard.camera.rays import Ground
 from shared.arrays import Floats
+from shared.coordinates import WGS84
 from shared.rig import Georeference, HeightDatum, Terrain
 
 # As a share of the flying height. Ties are too few for finer cells.
 CELL_SHARE = 0.1
 MAX_NODES = 40_000
-# How much the slope of a road's surroundings changes from one cell to the next, and that slope.
+# How much the slope of a road's surroundings changes from one cell to the next.
 BEND_SD = 0.1
-SLOPE_SD = 0.15
+# Levels the sheet out where there are no ties. It acts in every cell, so a tighter figure would
+# tilt a whole block to flatten a hillside.
+SLOPE_SD = 0.7
 # How far the ground may lie from where it is thought to be, as a share of the flying height.
 LEVEL_SD_SHARE = 0.3
+
+
+def level_terrain(height_m: float, datum: HeightDatum) -> Terrain:
+    anywhere = Georeference(WGS84, (1, 0, 0, 0, 1, 0))
+    return Terrain(np.full((1, 1), height_m, np.float32), anywhere, datum)
 
 
 class Relief(Protocol):

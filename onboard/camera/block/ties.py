@@ -51,7 +51,7 @@ def find_ties(
     """`depth_m` is each camera's rough height above the ground, if that is known."""
     partners = _partners(shots, depth_m)
     last_use = {other: index for index, others in enumerate(partners) for other in others}
-    views, held, pairs = shots.views().as_matrix(), dict[int, _Keypoints](), []
+    views, held, pairs = shots.views().as_matrix(), dict[int, _Keypoints](), list[Pair]()
     for index, others in enumerate(partners):
         if others or index in last_use:
             try:

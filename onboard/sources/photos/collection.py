@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from onboard.camera.block.shots import SURVEYED
+from onboard.camera.block.shots import NO_ATTITUDE, SURVEYED
 from onboard.camera.rectifier import MAX_POSE_GAP_S
 from onboard.navigation.poses import PoseBuffer
 from onboard.sources.camera_file import lens_for, read_cameras
@@ -142,7 +142,11 @@ class Collection:
         """Returns whether the table has times too."""
         table, listed = read_pose_table(path, images, self._options.crs, self.warnings), set(images)
         self.exposures = [
-            replace(each, pose=table.poses.get(each.path), camera=table.cameras.get(each.path, ""))
+            replace(
+                each,
+                pose=_merged(table.poses.get(each.path), each.pose),
+                camera=table.cameras.get(each.path, ""),
+            )
             if each.path in listed
             else each
             for each in self.exposures
@@ -207,3 +211,10 @@ class Collection:
         wild = np.r_[not fast[1], fast] & np.r_[fast, not fast[-2]]
         jumped = {each.path for each, is_wild in zip(self.exposures, wild, strict=True) if is_wild}
         self._keep(lambda each: each.path not in jumped, "has a position far off the flight's way")
+
+
+def _merged(listed: Pose | None, tagged: Pose | None) -> Pose | None:
+    """A table of corrected positions leaves the attitude to the tags."""
+    if listed and tagged and listed.accuracy is NO_ATTITUDE and tagged.accuracy is not NO_ATTITUDE:
+        return replace(listed, attitude_deg=tagged.attitude_deg, accuracy=tagged.accuracy)
+    return listed

@@ -21,6 +21,8 @@ from shared.rig import Lens, Triple
 
 # The three datums; the ground right below; and a datum that the source does not name.
 Above = Literal["ellipsoid", "geoid", "takeoff", "ground", "unnamed"]
+# No survey camera on a fixed mount looks this far back; the pitch must count from the horizon.
+GIMBAL_PITCH_DEG = -45.0
 
 
 @dataclass(frozen=True)

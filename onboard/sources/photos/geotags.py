@@ -10,7 +10,7 @@ from pathlib import Path
 from onboard.camera.block.shots import AIRFRAME, GIMBAL, NO_ATTITUDE, Accuracy
 from onboard.sources.camera_file import Calibration
 from onboard.sources.gdal import open_raster
-from onboard.sources.photos.exposure import Above, Exposure, Pose, from_gimbal
+from onboard.sources.photos.exposure import GIMBAL_PITCH_DEG, Above, Exposure, Pose, from_gimbal
 from shared.rig import Triple
 from shared.timescale import from_datetime
 
@@ -31,8 +31,6 @@ _MM_PER_UNIT: dict[float, float] = {
 }  # of FocalPlaneResolutionUnit
 # Sensors from a phone's to a survey camera's. Beyond that the focal plane's tags are nonsense.
 _SENSOR_MM = (2.0, 110.0)
-# No survey camera on a fixed mount looks this far back; the pitch must count from the horizon.
-_GIMBAL_PITCH_DEG = -45.0
 
 Tags = Mapping[str, str]
 
@@ -108,7 +106,7 @@ def _attitude(tags: Tags) -> tuple[Triple, Accuracy]:
         return (roll, pitch, yaw), AIRFRAME
     roll, pitch, yaw = (_number(tags, name) for name in ("roll", "pitch", "yaw"))
     if math.isfinite(roll + pitch + yaw):
-        if pitch < _GIMBAL_PITCH_DEG:
+        if pitch < GIMBAL_PITCH_DEG:
             return from_gimbal(roll, pitch, yaw), GIMBAL
         # senseFly's own cameras count roll the other way.
         sign = -1 if tags.get("EXIF_Make", "").strip().lower() == "sensefly" else 1

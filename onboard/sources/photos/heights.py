@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from onboard.camera.block.relief import level_terrain
 from onboard.sources.dem import Dem, read_dem
 from onboard.sources.photos.exposure import Above, Pose
 from shared.arrays import Floats
-from shared.coordinates import WGS84
 from shared.errors import InputError
-from shared.rig import Georeference, HeightDatum, Terrain
+from shared.rig import HeightDatum, Terrain
 
 # How far a DEM may lie from the poses: in one datum, by a consumer's receiver; and by a guess.
 SAME_DATUM_SD_M, GUESSED_SD_M = 5.0, 30.0
@@ -35,8 +35,7 @@ class Heights:
     def ground(self) -> Terrain | None:
         if self.terrain or self.level_m is None:
             return self.terrain
-        level_m = np.full((1, 1), self.level_m, np.float32)
-        return Terrain(level_m, Georeference(WGS84, (1, 0, 0, 0, 1, 0)), self.datum)
+        return level_terrain(self.level_m, self.datum)
 
 
 def common_heights(poses: Sequence[Pose]) -> list[Above]:

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from onboard.camera.block.shots import AIRFRAME, GIMBAL, NO_ATTITUDE, SURVEYED, Accuracy
 from onboard.sources.frame_table import COLUMNS, ImageNames
-from onboard.sources.photos.exposure import Above, Pose, from_gimbal, from_map
+from onboard.sources.photos.exposure import GIMBAL_PITCH_DEG, Above, Pose, from_gimbal, from_map
 from onboard.sources.table import Row, Table, read_table
 from shared.arrays import Floats
 from shared.coordinates import WGS84, crs_name
@@ -58,8 +58,9 @@ _COLUMNS = {
         for column, (names, units) in _QUANTITIES.items()
     },
 }
-# No survey camera on a fixed mount looks this far back; the pitch must count from the horizon.
-_GIMBAL_PITCH_DEG = -45.0
+_SURE_DECIMAL = re.compile(r"([.,])(?:\d{1,2}|\d{4,})$")
+# A thousands mark, more groups after the first, and decimals behind the other mark.
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}((?:\1\d{3})*)((?!\1)[.,]\d*)?")
 
 
 @dataclass(frozen=True)
@@ -98,10 +99,11 @@ def read_pose_table(
     lon_lat, attitude_deg, accuracy = _attitudes(path, values, xy, system, warnings)
     heights_m = _heights(path, table, values, system)
     tilt_and_yaw = attitude_deg[:, : 2 if accuracy is NO_ATTITUDE else 3]
-    whole = np.isfinite(np.column_stack([xy, tilt_and_yaw, *heights_m.values()])).all(axis=1)
+    whole = np.isfinite(np.column_stack([xy, tilt_and_yaw, *heights_m.values()]).sum(axis=1))
     poses = {
         image: Pose(
-            *lon_lat[k].tolist(),
+            lon=float(lon_lat[k, 0]),
+            lat=float(lon_lat[k, 1]),
             heights_m={above: float(column[k]) for above, column in heights_m.items()},
             attitude_deg=tuple(attitude_deg[k].tolist()),
             accuracy=accuracy,
@@ -122,30 +124,28 @@ def _values(path: Path, table: Table, rows: list[Row]) -> dict[str, Floats]:
     """The columns that hold numbers, in metres and degrees; x and y stay in their CRS's unit."""
     columns = [column for column in _QUANTITIES if column in table.headings]
     cells = [row.cells[column] for row in rows for column in columns]
-    # In 1,234 the comma is a decimal one unless other cells have a point for that.
-    pointed = any(re.search(r"^[^.]*\.(\d{1,2}|\d{4,})$|,\d{3}\.", cell) for cell in cells)
-    values = {}
+    # The mark in 1,234 or 1.234 is a decimal one, unless the other cells show the opposite.
+    marks = {found[1] for cell in cells if (found := _SURE_DECIMAL.search(cell))}
+    thousands = "," if marks == {"."} else "." if marks == {","} else ""
+    values: dict[str, Floats] = {}
     for column in columns:
         names, units = _QUANTITIES[column]
         heading = table.headings[column]
         factor = next(units[unit] for unit in units if heading.removesuffix(unit) in names)
-        numbers = np.array([_number(path, row, column, pointed) for row in rows])
+        numbers = np.array([_number(path, row, column, thousands) for row in rows])
         if np.isfinite(numbers).any():
             values[column] = numbers * (1.0 if column in ("x", "y") else factor)
     return values
 
 
-def _number(path: Path, row: Row, column: str, pointed: bool) -> float:
+def _number(path: Path, row: Row, column: str, thousands: str) -> float:
     cell = row.cells[column]
     text = re.sub(r"[\s'\u2019°]", "", cell).replace("\N{MINUS SIGN}", "-")
     if folded(text) in ("", "-", "na", "n/a", "#n/a", "null", "none"):
         return math.nan
-    if re.fullmatch(r"[-+]?\d{1,3}(\.\d{3})+,\d+|[-+]?\d{1,3}(\.\d{3}){2,}", text):
-        text = text.replace(".", "")
-    elif re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", text) and (
-        pointed or "." in text or text.count(",") > 1
-    ):
-        text = text.replace(",", "")
+    grouped = _GROUPED.fullmatch(text)
+    if grouped and (grouped[1] == thousands or grouped[2] or grouped[3]):
+        text = text.replace(grouped[1], "")
     try:
         return float(text.replace(",", "."))
     except ValueError:
@@ -198,7 +198,7 @@ def _attitudes(
     if np.isnan(yaw).all():
         raise InputError(f"{path} has a pitch but no yaw; add the column yaw")
     angles = np.column_stack([values.get(f"{prefix}roll", zeros), pitch, yaw])
-    if not prefix and np.nanmedian(pitch) > _GIMBAL_PITCH_DEG:
+    if not prefix and np.nanmedian(pitch) > GIMBAL_PITCH_DEG:
         return lon_lat, angles, AIRFRAME
     if not prefix:
         warnings.append(f"the pitch in {path} is taken to be a gimbal's: -90 is straight down")
