@@ -14,6 +14,9 @@ _CHIP_SHARE = 0.84
 # The comparison takes in the outline too, which is all that a plain white roof has to show.
 _OUTLINE_SHARE = (1.25, 1.5)
 _OUTLINE_SAMPLES = (20, 8)
+_MOSTLY_INSIDE, _HALF_INSIDE = 0.8, 0.5
+# From the road to the roof, as shares of the width: few vehicles are much taller than wide.
+_HEIGHT_SHARES = np.linspace(0, 1.25, 8)
 
 
 @dataclass(frozen=True)
@@ -56,17 +59,43 @@ def unchanged(image: GroundImage, before: GroundImage | None, bodies: Bodies) ->
     points = bodies.grid(_OUTLINE_SAMPLES, _OUTLINE_SHARE)
     (now, in_now), (then, in_then) = _sample(image, points), _sample(before, points)
     now, then = now - now.mean(axis=1, keepdims=True), then - then.mean(axis=1, keepdims=True)
+    shown = np.minimum(in_now.mean(axis=1), in_then.mean(axis=1)) > _MOSTLY_INSIDE
+    return np.where(shown, _correlation(now, then), np.nan)
+
+
+def unchanged_but_leaning(
+    image: GroundImage, before: GroundImage, bodies: Bodies, parallax: Floats
+) -> Floats:
+    """The same for photos from far apart, in which a standing vehicle leans different ways.
+
+    What is one metre high lay `parallax` metres further east and north in the frame before.
+    """
+    points = bodies.grid(_OUTLINE_SAMPLES, _OUTLINE_SHARE)
+    (now, in_now), best = _sample(image, points), np.full(len(points), np.nan)
+    for share in _HEIGHT_SHARES:
+        then, in_then = _sample(
+            before, points + np.outer(share * bodies.width_m, parallax)[:, None]
+        )
+        both = (in_now & in_then)[..., None]
+        count = np.maximum(both.sum(axis=1, keepdims=True), 1)
+        parts = (both * (c - (c * both).sum(axis=1, keepdims=True) / count) for c in (now, then))
+        shown = both.mean(axis=(1, 2)) > _HALF_INSIDE
+        best = np.fmax(best, np.where(shown, _correlation(*parts), np.nan))
+    return best
+
+
+def _correlation(now: Floats, then: Floats) -> Floats:
     energy = np.sqrt((now**2).sum(axis=(1, 2)) * (then**2).sum(axis=(1, 2))) + 1.0
-    return np.where(in_now & in_then, (now * then).sum(axis=(1, 2)) / energy, np.nan)
+    return np.asarray((now * then).sum(axis=(1, 2)) / energy)
 
 
 def _sample(image: GroundImage, points: Floats) -> tuple[Floats, AnyArray]:
-    """The colours at the points, and for each vehicle whether most of them are in the image."""
+    """The colours at the points, and which of the points are in the image."""
     if not len(points):
-        return np.empty((*points.shape[:2], 3)), np.empty(0, bool)
+        return np.empty((*points.shape[:2], 3)), np.empty(points.shape[:2], bool)
     where = project(image.image_from_world, points.reshape(-1, 2)).reshape(points.shape)
-    inside = ((where >= 0) & (where < image.pixels.shape[1::-1])).all(axis=2).mean(axis=1) > 0.8
+    inside = ((where >= 0) & (where < image.pixels.shape[1::-1])).all(axis=2)
     colours = cv2.remap(
         image.pixels, where.astype(np.float32), None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
     )
-    return colours.astype(float), inside
+    return colours.astype(float), np.asarray(inside)

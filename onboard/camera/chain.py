@@ -16,6 +16,7 @@ from onboard.camera.registration import Features, make_reference
 from onboard.camera.search import find_vehicles
 from onboard.navigation.flights import SensorChain, SensorFlight
 from onboard.navigation.poses import PoseBuffer
+from shared.arrays import Floats
 from shared.errors import InputError
 from shared.messages import (
     CameraFrame,
@@ -60,6 +61,7 @@ class _CameraFlight:
         self._locator: Locator | None = None
         self._last: CameraView | None = None
         self._stray: CameraView | None = None  # held back until the next frame has been located
+        self._viewpoint_m: Floats | None = None  # of the frame that the next is compared with
         self._skipped = 0
         self._notices = Notices()
         self._stopwatch = Stopwatch()
@@ -87,14 +89,16 @@ class _CameraFlight:
             footprint = shapely.Polygon(fix.footprint_m).buffer(0)
             corridor = road_corridor(self._roads, footprint) if self._roads else None
             area = footprint if corridor is None else corridor
+            parallax = self._parallax(ortho) if ortho and frame.tie_sd_m is not None else None
             min_score = WEAK_SHARE * self._threshold
             vehicles = find_vehicles(
-                self._detector, picture, fix.placement, area, min_score, fix.previous
+                self._detector, picture, fix.placement, area, min_score, fix.previous, parallax
             )
         if fix.key:
             with self._stopwatch.stage("register"):
                 masks = still_and_road(picture, fix.placement.world_from_pixel, vehicles, corridor)
                 locator.remember(fix, make_reference(features, *masks))
+            self._viewpoint_m = ortho.camera.place_m if ortho else None
 
         vehicles = ortho.as_seen(vehicles) if ortho else vehicles
         views = self._release_stray(spoilt=fix.after_spoilt)
@@ -123,6 +127,14 @@ class _CameraFlight:
         with self._stopwatch.stage("rectify"):
             crs = self._last.crs if self._last else None
             return self._rectifier.rectify(frame, crs, self._detector.gsd_m)
+
+    def _parallax(self, ortho: Ortho) -> Floats | None:
+        if self._viewpoint_m is None:
+            return None
+        place_m = ortho.camera.place_m
+        above_m = place_m[2] - ortho.ground.height_m(place_m[None, :2])
+        parallax: Floats = (place_m - self._viewpoint_m)[:2] / above_m
+        return parallax
 
     def _crs_for(self, frame: CameraFrame) -> str | None:
         """The first usable frame fixes the flight's CRS; later ones must fit it."""

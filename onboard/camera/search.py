@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import shapely
 
-from onboard.camera.appearance import Bodies, GroundImage, chips, unchanged
+from onboard.camera.appearance import Bodies, GroundImage, chips, unchanged, unchanged_but_leaning
 from onboard.camera.corridor import Window, plan_windows
 from onboard.camera.detector import Detector
 from onboard.camera.picture import Layer, Picture
@@ -21,6 +21,7 @@ def find_vehicles(
     area: shapely.Geometry,
     min_score: float,
     previous: Layer | None = None,
+    parallax: Floats | None = None,
 ) -> Detections:
     """`previous` is the frame before, with `frame_from_layer` leading into this frame."""
     world_from_pixel = placement.world_from_pixel
@@ -47,7 +48,11 @@ def find_vehicles(
         class_index=class_index.astype(np.int64),
         score=score,
         appearance=chips(image, bodies),
-        unchanged=unchanged(image, before, bodies),
+        unchanged=(
+            unchanged_but_leaning(image, before, bodies, parallax)
+            if before and parallax is not None
+            else unchanged(image, before, bodies)
+        ),
     )
 
 

@@ -95,6 +95,14 @@ def test_car_parked_in_several_real_photos_is_one_standing_vehicle(recordings, t
     assert all(np.linalg.norm(a - b) > 1.5 for a, b in combinations(places_m, 2))
 
 
+def test_two_real_photos_are_enough_to_tell_that_a_car_stands(real_data, tmp_path):
+    skytally.process(sorted((real_data / "surveys/brighton").iterdir())[2:4], tmp_path)
+    vehicles = rows(tmp_path / "vehicles.csv")
+    places_m = [np.array([float(row["x_m"]), float(row["y_m"])]) for row in vehicles]
+    assert "true" in [row["parked"] for row in vehicles]
+    assert all(np.linalg.norm(a - b) > 1.5 for a, b in combinations(places_m, 2))
+
+
 def test_frames_with_a_pose_table_a_camera_file_and_a_dem_give_the_true_speeds(tmp_path):
     camera, rough = specs.Camera(width_px=900, height_px=500), {"turbulence": 3, "crab_deg": 6}
     start, messages, _ = flying.filmed(camera, platform=rough, land={"relief_m": 10}, seed=103)
