@@ -8,7 +8,6 @@ from onboard.fusion.flight import FlightFusion
 from onboard.fusion.merger import Merger
 from onboard.fusion.reframe import reframed
 from shared.messages import CameraView, Flight, FlightEnd, FlightStart, FusionInput, Report, Sweep
-from shared.roads.network import RoadNetwork
 from shared.settings import FusionSettings
 
 
@@ -64,8 +63,7 @@ class FusionChain:
     def _begin(self, crs: str | None) -> FlightFusion:
         start = self._start
         flight = Flight(self._new_flight_id(), start.name, crs, start.simulated)
-        roads = RoadNetwork.from_map(start.roads, crs) if start.roads else None
-        return FlightFusion(flight, start.sensors, roads, self._settings)
+        return FlightFusion(flight, start, self._settings)
 
     def _end(self, end: FlightEnd) -> list[Report]:
         assert self._fusion

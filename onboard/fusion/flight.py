@@ -22,7 +22,7 @@ from onboard.fusion.roster import Roster
 from onboard.fusion.scan import Scan
 from onboard.fusion.silence import Silence
 from onboard.fusion.survey import Survey
-from shared.messages import CameraView, Flight, FlightEnd, Report, Sensor, Sweep
+from shared.messages import CameraView, Flight, FlightEnd, FlightStart, Report, Sweep
 from shared.notices import Notices
 from shared.roads.network import RoadNetwork
 from shared.settings import FusionSettings
@@ -42,19 +42,19 @@ class FlightFusion:
     def __init__(
         self,
         flight: Flight,
-        sensors: tuple[Sensor, ...],
-        roads: RoadNetwork | None,
+        start: FlightStart,
         settings: FusionSettings,
     ) -> None:
+        roads = RoadNetwork.from_map(start.roads, flight.crs) if start.roads else None
         self.flight = flight
         self.notices = Notices()
         self.last_frame: Frame | None = None
         self._settle_ns = round(settings.settle_s * SECOND_NS)
         self._mapped = roads is not None
         self._roster = Roster()
-        self._survey = Survey(roads, settings.drive_on == "right")
+        self._survey = Survey(roads, settings.drive_on == "right", start.speed_sd_share)
         self._matcher = Matcher(self._roster, self._survey)
-        self._silence = Silence(sensors, self.notices)
+        self._silence = Silence(start.sensors, self.notices)
         self._news = News(flight)
         self._stopwatch = Stopwatch()
         self._now_ns = self._surveyed_ns = -(1 << 63)

@@ -28,7 +28,7 @@ MIN_TELLING_MOVE_M = 1.0
 # Between frames further apart than this the camera alone can follow only what stands, and only
 # if it correlates this well.
 SPARSE_S = 2.5
-SURELY_UNCHANGED = 0.8
+SURELY_UNCHANGED = 0.7
 
 
 class Look:

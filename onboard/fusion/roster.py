@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 
 from onboard.fusion.history import History, review
-from onboard.fusion.look import Frame, Look
+from onboard.fusion.look import Frame, Look, unlikeness
 from onboard.fusion.revisits import Revisits, seen_again
 from onboard.fusion.track import Step, Track
 from onboard.fusion.tracker import Tracker
@@ -96,11 +96,10 @@ class Roster:
 
     def recognise_parked(self, looks: list[Look], queued: Container[int]) -> None:
         """Before a pass settles, the vehicles of an earlier one get their ids back."""
-        parked = [
-            h for h in self.histories() if h.credible and h.still and h.track.id not in queued
-        ]
-        for one, other in seen_again(parked):
-            self.join(one.track, other.track)
+        credible = [h for h in self.histories() if h.credible and h.track.id not in queued]
+        for one, other in seen_again([h for h in credible if h.still or _is_glimpse(h)]):
+            if (one.still and other.still) or self._may_have_stayed(one, other):
+                self.join(one.track, other.track)
         for history in self.seen_in(looks):
             number = history.track.id
             if history.still and not history.track.settled and self._revisits.recognise(history):
@@ -127,7 +126,23 @@ class Roster:
         self._absorbed_by.clear()
         return forgotten
 
+    def _may_have_stayed(self, one: History, other: History) -> bool:
+        """For a vehicle seen in one frame of a pass: it looks the same, and was never missed."""
+        from_ns, until_ns = sorted(each.steps[-1].time_ns for each in (one, other))
+        between = (frame for frame in self._frames if from_ns < frame.time_ns < until_ns)
+        seen = {step.look for each in (one, other) for step in each.steps}
+        lengths_m = np.array([[one.length_m], [other.length_m]])
+        return bool(
+            until_ns - from_ns > MAX_GAP_S * SECOND_NS
+            and unlikeness(one.track.chip, lengths_m[0], other.track.chip, lengths_m[1])[0] < 0
+            and not any(frame not in seen and frame.shows(one.xy_m[0]) for frame in between)
+        )
+
     def _heir(self, track: Track) -> Track:
         while track in self._absorbed_by:
             track = self._absorbed_by[track]
         return track
+
+
+def _is_glimpse(history: History) -> bool:
+    return len(history.steps) == 1 and history.track.imaged

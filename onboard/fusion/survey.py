@@ -1,5 +1,6 @@
 """What the recent tracks say about the roads in view: their lanes, speeds and queues."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import compress, count
@@ -42,8 +43,14 @@ class LanesAt:
 
 
 class Survey:
-    def __init__(self, mapped: RoadNetwork | None, drive_on_right: bool) -> None:
-        """With no mapped roads, roads are derived from the tracks."""
+    def __init__(
+        self, mapped: RoadNetwork | None, drive_on_right: bool, image_sd_share: float
+    ) -> None:
+        """With no mapped roads, roads are derived from the tracks.
+
+        Speeds from images are unsure by `image_sd_share` of themselves, on top of all else.
+        """
+        self._image_sd_share = image_sd_share
         self.queued: dict[int, Floats] = {}
         self._roads = mapped or DerivedRoads()
         self._drive_on_right = drive_on_right
@@ -114,7 +121,10 @@ class Survey:
     def speed(self, history: History, step: Step) -> tuple[float, float]:
         """A vehicle's speed and its deviation in m/s; NaN if nothing tells it."""
         own, pooled = history.speed(step), self._pooled.get(history.track.id)
-        return pooled if pooled and not own[1] <= pooled[1] else own
+        speed_mps, sd_mps = pooled if pooled and not own[1] <= pooled[1] else own
+        return speed_mps, math.hypot(
+            sd_mps, history.track.imaged * self._image_sd_share * speed_mps
+        )
 
     def lanes_at(self, xy_m: Floats, axis: Floats, time_s: Floats) -> LanesAt:
         ways, count = self._ways_round(xy_m), len(xy_m)

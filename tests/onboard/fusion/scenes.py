@@ -1,6 +1,6 @@
 """Views and scans of vehicles whose motion a test prescribes, and what the ground would keep."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -155,10 +155,10 @@ class Outcome:
         return 1000 * counted / sum(span.to_m - span.from_m for span in spans)
 
 
-def fuse(seen, roads=None, **settings):
+def fuse(seen, roads=None, speed_sd_share=0.0, **settings):
     chain = FusionChain(FusionSettings(**settings))
     seen = list(seen)
     sensors = {"lidar" if isinstance(each, Sweep) else "camera" for each in seen}
     start = FlightStart(roads=roads and RoadMap(tuple(roads), CRS), sensors=tuple(sorted(sensors)))
-    messages = [start, *seen, FlightEnd()]
+    messages = [replace(start, speed_sd_share=speed_sd_share), *seen, FlightEnd()]
     return Outcome([report for message in messages for report in chain.step(message)])

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -89,3 +91,16 @@ def test_stated_deviations_hold_the_true_speed():
     deviations = np.array([each.speed_sd_mps for each in timed])
     assert (np.abs(errors) < 2 * deviations).mean() >= 0.95
     assert np.median(deviations) < 0.6
+
+
+def test_assumed_scale_widens_the_deviation_of_a_speed():
+    (vehicle,) = fuse(views([driving(20, 0, 25)], 4), speed_sd_share=0.1).vehicles
+    assert vehicle.speed_sd_mps == pytest.approx(2.5, abs=0.1)
+
+
+@pytest.mark.parametrize(("later_shade", "parked"), [(60, [True]), (220, [False, False])])
+def test_car_in_one_photo_of_each_of_two_flight_lines_is_parked(later_shade, parked):
+    (first,) = views([driving(20, 0, 0, shade=60)], 0.5)
+    (second,) = views([driving(20, 0, 0, shade=later_shade)], 0.5)
+    outcome = fuse([first, replace(second, time_ns=25 * 10**9)])
+    assert [vehicle.parked for vehicle in outcome.vehicles] == parked
