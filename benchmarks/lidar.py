@@ -19,9 +19,8 @@ from shared.settings import LidarSettings
 from shared.timescale import SECOND_NS
 
 TARGET_RATIO = 1.0
-# A 33 degree scan from 500 m. The time goes with the road flown, and the decode with the swath.
-TARGET_SWATH_M = 300.0
-_NARROW_SWATH_M = 150.0
+# The sweeper's time goes with the road flown, and the decode with the swath.
+_SWATHS_M = (150.0, 300.0)
 _FLIGHT_S = 12
 _WEEK_NS = 7 * 86400 * SECOND_NS
 _GROWTH, _GROWTH_SLACK = 10, 1.3
@@ -32,10 +31,12 @@ def report(data: Path = Path("../shared/data")) -> bool:
     """True if the sweeper with a road file meets the targets for time and growth."""
     cv2.setNumThreads(1)
     print("\nSimulated motorway at 5 points/m². CPU time of the sweeper on one thread:")
-    for swath_m in (_NARROW_SWATH_M, TARGET_SWATH_M):
+    ratios = []
+    for swath_m in _SWATHS_M:
         _, batches, roads = lidar_truth.fly(100, _FLIGHT_S, swath_m=swath_m)
         count, bare_s = sum(len(batch.points) for batch in batches), _decode_s(batches)
         with_s, without_s = (min(_cpu_s(batches, r) for _ in range(3)) for r in (roads, None))
+        ratios.append(with_s / bare_s)
         print(
             f"swath {swath_m:.0f} m: laspy {count / bare_s / 1e6:.1f} million points/s; "
             f"with a road file {with_s / bare_s:.2f} x its time, without {without_s / bare_s:.2f}"
@@ -43,7 +44,7 @@ def report(data: Path = Path("../shared/data")) -> bool:
     longer = _cpu_s(_repeated(batches), roads) / with_s
     short_mb, long_mb = _peak_mb(batches, roads), _peak_mb(_repeated(batches), roads)
     print(f"{_GROWTH} x the points: {longer:.1f} x the time, {long_mb:.0f} MB for {short_mb:.0f}")
-    print(f"Target at a swath of {TARGET_SWATH_M:.0f} m with a road file: {TARGET_RATIO:g} x laspy")
+    print(f"Target with a road file: {TARGET_RATIO:g} x laspy")
 
     lidar_truth.report()
     for site in lidar_labels.SITES if data.is_dir() else ():
@@ -51,7 +52,7 @@ def report(data: Path = Path("../shared/data")) -> bool:
             recall, precision = lidar_labels.score(data / "lidar" / site, kept)
             print(f"real {site}, {label}: recall {recall:.2f}, precision {precision:.2f}")
     scales = longer < _GROWTH * _GROWTH_SLACK and long_mb < short_mb * _GROWTH_SLACK
-    return with_s <= TARGET_RATIO * bare_s and scales
+    return max(ratios) <= TARGET_RATIO and scales
 
 
 def _cpu_s(batches: Iterable[PointBatch], roads: RoadNetwork | None) -> float:

@@ -15,7 +15,7 @@ from training.network import VehicleNet, export
 from training.render.streets import StreetRenderer
 from training.scene import Scene
 
-THRESHOLD = 0.45  # chosen on the tuning junction and the held-out roofs
+THRESHOLD = 0.5  # chosen on the tuning junction and the held-out roofs
 OWN = "own"
 _CUT_OUTS_PER_PLACE_AND_CLASS = 300
 

@@ -85,6 +85,7 @@ def _row(history: History, step: Step) -> dict[str, object]:
     look, row, track = step.look, step.row, history.track
     assert row is not None
     speed_mps, speed_var = history.along(step, look.axis[row])
+    met_m: Floats
     stretch, met_s, met_m, gradient_s_m = _NO_STRETCH, np.nan, np.zeros(2), np.zeros(2)
     scans = (each for each in track.steps if each.look.sensor == "lidar")
     met = min(scans, key=lambda each: abs(each.time_ns - step.time_ns), default=None)

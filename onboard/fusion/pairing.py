@@ -164,7 +164,7 @@ def _speed_if_same(one: Anchors, other: Anchors) -> tuple[Estimate, Floats]:
         other.length_m, other.length_sd_m, other.speed_mps, other.speed_var
     )
     speed_mps, variance = np.where(scaled, anew, (one.speed_mps, one.speed_var))
-    return (speed_mps, variance), scaled * np.log(one.length_m / other.length_m)
+    return (speed_mps, variance), np.where(scaled, np.log(one.length_m / other.length_m), 0.0)
 
 
 def _in_one_pass(a: Anchors, b: Anchors) -> Bools:

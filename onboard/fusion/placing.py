@@ -78,7 +78,7 @@ def place_steps(
     for history, step in vehicles:
         in_queue = queued.get(history.track.id)
         directed = in_queue is not None and bool(in_queue.any()) and not history.moved
-        heading.append(in_queue if directed else history.heading(step))
+        heading.append(queued[history.track.id] if directed else history.heading(step))
         signed.append(history.moved or directed)
         parked.append(history.still and in_queue is None)
         outside_m.append(

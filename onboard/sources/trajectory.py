@@ -95,7 +95,7 @@ def read_trajectory(
         raise InputError(f"cannot read {path}: {error.strerror}; check it and TMPDIR") from error
     time_s = np.array(values[:, 0])
     time_s[time_s < time_s[:1] - WEEK_S / 2] += WEEK_S
-    rows = np.flatnonzero(np.abs(time_s - np.median(time_s)) < DAY_S) if len(time_s) else []
+    rows = np.flatnonzero(np.abs(time_s - (np.median(time_s) if len(time_s) else 0)) < DAY_S)
     time_s, firsts = np.unique(time_s[rows], return_index=True)
     if len(time_s) < 2:
         raise InputError(f"{path} has fewer than two usable poses; export the trajectory again")
@@ -207,7 +207,7 @@ class _TextTrajectory:
         x, y = np.median(np.abs(xy), axis=0)
         if x <= 360 and y <= 90:
             return xy, 1.0
-        place = self._system and transform(xy, self._system.crs, WGS84)
+        place = transform(xy, self._system.crs, WGS84) if self._system else None
         if not self._system or place is None or not np.median(np.abs(place[:, 1])) <= 90:
             raise InputError(
                 f"{self._file.path} has positions such as ({xy[0, 0]:.8g}, {xy[0, 1]:.8g}), which "

@@ -144,7 +144,8 @@ def test_data_outside_a_flight_opens_one_of_this_sensor_but_poses_do_not():
     start, *sweeps, end = passed_on([*navigation(0, 2.2), *packets(), FlightEnd()])
     assert (start.sensors, start.via, end.via) == (("lidar",), "lidar", "lidar")
     assert sweeps and {(type(sweep), sweep.crs) for sweep in sweeps} == {(Sweep, CRS)}
-    assert end.warnings == () and "georeference" in end.stage_seconds
+    (warning,) = end.warnings  # these few pulses show no car
+    assert "too few LiDAR points" in warning and "georeference" in end.stage_seconds
 
 
 def test_points_in_degrees_are_made_metric_and_an_unknown_crs_is_named():
