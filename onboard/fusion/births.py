@@ -32,7 +32,7 @@ LANE_SPEED_SD_PER_M = 0.08
 LANE_REACH_M = 50.0
 MAX_LANE_COST = 4.0
 # Between frames further apart a platoon offers many near-equal readings. A match must then beat
-# its rivals by this margin, as must any pair: no speed is better than a wrong one.
+# its rivals by this margin: no speed is better than a wrong one.
 SLOW_FRAMES_S = 1.2
 CLEAR_MARGIN = 2.0
 
@@ -153,8 +153,9 @@ def best_pairs(first: Frame, second: Frame, stream: Stream) -> Ints:
     """Rows (n, 2) of the strong detections that are one vehicle, where no third look can tell."""
     links = link(first, second, stream)
     sure = first.strong[links.earlier] & second.strong[links.later] & (links.cost < -1)
-    sure &= beats_rivals(links.earlier, links.cost) & beats_rivals(links.later, links.cost)
-    return np.column_stack([links.earlier, links.later])[sure]
+    if second.seconds_after(first) > SLOW_FRAMES_S:
+        sure &= beats_rivals(links.earlier, links.cost) & beats_rivals(links.later, links.cost)
+    return cheapest_disjoint(np.column_stack([links.earlier, links.later])[sure], links.cost[sure])
 
 
 def beats_rivals(detection: Ints, cost: Floats) -> Bools:

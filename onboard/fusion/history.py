@@ -39,7 +39,7 @@ MOVING_SDS = 3.0
 SURE_SPEED_SD_MPS = 1.0
 _UNMEASURED_VAR = 15.0**2
 # Parallax of the roof and what registration leaves, which no number of frames averages away.
-SPEED_FLOOR_MPS = 0.07
+SPEED_FLOOR_MPS = 0.06
 SCALE_SD = 0.002
 # A track's own misses scale its deviations. The filter's expectation counts as this many of them.
 USUAL_UNREST_WEIGHT = 0.3
@@ -108,8 +108,10 @@ class History:
         speed_mps, variance = self.along(step, self.heading(step))
         if variance == UNKNOWN_VAR:
             return np.nan, np.nan
+        # A calm track gains twice: it is measured better, and smoothing lags it less.
+        share = self.unrest * min(self.unrest, 1) ** 0.6
         floor = SPEED_FLOOR_MPS**2 + (SCALE_SD * speed_mps) ** 2
-        return abs(speed_mps), float(np.sqrt(self.unrest * variance + floor))
+        return abs(speed_mps), float(np.sqrt(share * variance + floor))
 
     def heading(self, step: Step) -> Floats:
         """A unit vector. Its sign means nothing unless the vehicle has moved."""
@@ -175,7 +177,8 @@ def review(track: Track) -> History:
         ahead = min(ahead, (speed_mps, sd_mps), key=lambda estimate: estimate[1])
     standing = not moved and ahead[1] ** 2 < _UNMEASURED_VAR
     drift_mps = np.hypot(ahead[0], aside[0]) if standing and not scanned.any() else 0.0
-    surprises = [step.surprise for step in steps if step.surprise is not None]
+    own_steps = (step for (step, _, _), is_own in zip(seen, own, strict=True) if is_own)
+    surprises = [step.surprise for step in own_steps if step.surprise is not None]
     return History(
         track=track,
         steps=steps,

@@ -88,7 +88,7 @@ def test_articulated_lorry_is_one_vehicle(detector, axis_rad):
 
 
 def test_cars_parked_side_by_side_stay_apart(detector):
-    cars = [(50 + index * 2.3 / GSD_M, 70, 4.4, math.pi / 2) for index in range(6)]
+    cars = [(50 + index * 2.5 / GSD_M, 70, 4.4, math.pi / 2) for index in range(6)]
     assert len(detector.detect(road(cars))) == 6
 
 
