@@ -20,6 +20,9 @@ from shared.rig import Georeference
 
 # A hovering camera follows its georeference with this delay; a moving one as its view changes.
 FOLLOW_GEOREFERENCE_S = 30.0
+# The pulls, per share of the frame that is new ground. An error of perspective or scale is carried
+# into every later frame and grows there, so the shape is pulled far harder than the place.
+SHAPE_PULL, PLACE_PULL = 5.0, 1.3
 # A registration that contradicts the georeference by more has matched the wrong ground.
 MAX_CONTRADICTION_M = 40.0
 # Beyond this a car is under five pixels long.
@@ -79,17 +82,15 @@ def place_after(
     outline = shapely.Polygon(registered_m)
     if not outline.is_valid or not 0.25 < outline.area / shapely.Polygon(stated_m).area < 4:
         return None
-    # The less two frames overlap, the less their registration says about the rest of the frame.
-    overlap = outline.intersection(previous_footprint.convex_hull).area / outline.area
-    pull = max(1 - overlap, 0.0) ** 1.5
-    if georeferenced_after_s is None:
-        target_m = _laid_over(stated_m, registered_m)
-    elif np.linalg.norm((stated_m - registered_m).mean(axis=0)) > MAX_CONTRADICTION_M:
-        return None
-    else:
-        target_m = stated_m
-        pull = min(1.0, max(pull, georeferenced_after_s / FOLLOW_GEOREFERENCE_S))
-    pulled_m = registered_m + pull * (target_m - registered_m)
+    new_share = max(1 - outline.intersection(previous_footprint.convex_hull).area / outline.area, 0)
+    shaped_m = _laid_over(stated_m, registered_m)
+    shape_pull, place_pull = SHAPE_PULL * new_share, 0.0
+    if georeferenced_after_s is not None:
+        if np.linalg.norm((stated_m - registered_m).mean(axis=0)) > MAX_CONTRADICTION_M:
+            return None
+        place_pull = max(PLACE_PULL * new_share, georeferenced_after_s / FOLLOW_GEOREFERENCE_S)
+    pulled_m = registered_m + min(shape_pull, 1) * (shaped_m - registered_m)
+    pulled_m += min(place_pull, 1) * (stated_m - pulled_m)
     return Placement(through_corners(corners, pulled_m), registered)
 
 
