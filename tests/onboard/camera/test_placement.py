@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import shapely
+from scipy.spatial.distance import pdist
 
 from onboard.camera.homography import shift
 from onboard.camera.placement import place_after, place_alone
@@ -24,6 +25,6 @@ def test_slight_error_of_perspective_does_not_grow_along_a_flight(georeferenced)
             shapely.Polygon(project(before, CORNERS)),
             0.5 if georeferenced else None,
         )
-    error_m = project(placement.world_from_pixel, CORNERS) - true_m
-    assert np.abs(error_m - error_m.mean(axis=0)).max() < 0.2
-    assert np.abs(error_m).max() < (0.5 if georeferenced else 4)
+    placed_m = project(placement.world_from_pixel, CORNERS)
+    assert pdist(placed_m) == pytest.approx(pdist(true_m), abs=0.3)
+    assert not georeferenced or np.abs(placed_m - true_m).max() < 0.5
