@@ -11,9 +11,12 @@ from onboard.roads.lanes import Carriageway
 from shared.arrays import Floats
 from shared.coordinates import bearings_rad
 from shared.messages import Observation, Span, VehicleStates
+from shared.roads.line import merge_intervals
 from shared.timescale import SECOND_NS
 
 MIN_SPAN_M = 2.0
+# The border between two sweeps bulges round the vehicles on it, so each lane ends elsewhere.
+RAGGED_M = 20.0
 # A lane's speed that is known this well stands in for that of a vehicle with none.
 KNOWN_LANE_VAR = 7.0**2
 # A scan line that keeps pace with the traffic meets under this share of it, and cannot count.
@@ -30,13 +33,14 @@ def observe(
     ]
     placings, parked = place_steps(ways, vehicles, survey.queued)
     coverage: list[Span] = []
-    span = np.full(len(vehicles), -1)
+    span, beyond_m = np.full(len(vehicles), -1), np.full(len(vehicles), _slack_m(look))
     for index, way in enumerate(ways):
         for from_m, to_m in _seen_intervals(way, look):
             if isinstance(look, Scan) and _keeps_pace(look, way, (from_m + to_m) / 2, survey):
                 continue
-            inside = (placings.along_m >= from_m) & (placings.along_m < to_m)
-            span[(placings.way == index) & inside] = len(coverage)
+            outside_m = np.maximum(from_m - placings.along_m, placings.along_m - to_m)
+            nearer = (placings.way == index) & (outside_m < beyond_m)
+            span[nearer], beyond_m[nearer] = len(coverage), outside_m[nearer]
             coverage.append(Span(way.line.road.id, way.direction, from_m, to_m, way.lanes.count))
 
     rows = np.array([-1 if step.row is None else step.row for _, step in vehicles], np.int64)
@@ -100,9 +104,14 @@ def _seen_intervals(way: Carriageway, look: Look) -> list[tuple[float, float]]:
     """Where a vehicle in any of the lanes would have been found."""
     if look.inner.is_empty:
         return []
-    outer_m = way.lanes.half_m - way.lanes.width_m / 2
-    left, right = (
-        way.line.intervals_in(look.inner, way.lanes.centre_m + side * outer_m) for side in (1, -1)
-    )
-    both = [(max(a, c), min(b, d)) for a, b in left for c, d in right]
-    return [(start, end) for start, end in both if end - start >= MIN_SPAN_M]
+    outer_m, slack_m = way.lanes.half_m - way.lanes.width_m / 2, _slack_m(look)
+    seen = way.line.intervals_in(look.inner, way.lanes.centre_m) if slack_m else [(-np.inf, np.inf)]
+    for side in (1, -1):
+        lane = way.line.intervals_in(look.inner, way.lanes.centre_m + side * outer_m)
+        lane = merge_intervals(np.reshape(lane, (-1, 2)) + np.array([-slack_m, slack_m]))
+        seen = [(max(a, c), min(b, d)) for a, b in seen for c, d in lane if max(a, c) < min(b, d)]
+    return [(start, end) for start, end in seen if end - start >= MIN_SPAN_M]
+
+
+def _slack_m(look: Look) -> float:
+    return RAGGED_M if isinstance(look, Scan) else 0.0

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 
 from onboard.fusion.chain import FusionChain
 from onboard.fusion.reframe import reframed
@@ -183,3 +184,19 @@ def test_flat_look_alike_is_dropped_where_the_scan_finds_nothing():
     camera = views(painted, 14, flight_mps=50)
     outcome = fuse(together(camera, sweeps([], 4)), ROAD)
     assert [round(vehicle.x_m - ORIGIN[0]) for vehicle in outcome.vehicles] == [900]
+
+
+def test_vehicle_in_a_bulge_of_the_border_between_sweeps_counts():
+    first, second = sweeps([driving(204, -5.25, 0.0)], 2)
+    bulge = shapely.box(*(ORIGIN + np.array([(190, -7), (210, -3.5)])).ravel())
+
+    def redrawn(sweep, change, silhouettes):
+        outline = change(shapely.Polygon(sweep.patches[0].outline_m), bulge)
+        patch = replace(sweep.patches[0], outline_m=shapely.get_coordinates(outline))
+        return replace(sweep, patches=(patch,), silhouettes=silhouettes)
+
+    seen = [
+        redrawn(first, shapely.union, second.silhouettes),
+        redrawn(second, shapely.difference, first.silhouettes),
+    ]
+    assert fuse(seen, ROAD).density_veh_km() == pytest.approx(1000 / 200, rel=0.15)
