@@ -214,7 +214,12 @@ class FlightFusion:
                 self._settled_vehicles.discard(number)
 
     def _wanted(self, histories: list[History]) -> list[History]:
-        """While the camera works, what it does not confirm counts only on a road."""
+        """Off the road, what one sensor doubts or does not confirm is most likely a shed."""
+        histories = [
+            each
+            for each in histories
+            if not (each.still and each.doubted_by_scans) or each.track.id in self._survey.queued
+        ]
         lone = [each for each in histories if not each.track.imaged]
         if not lone or not self._silence.is_working("camera", self._now_ns):
             return histories

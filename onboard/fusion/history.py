@@ -74,6 +74,11 @@ class History:
         return self.moved and (len(self.steps) > 1 or bool(clear))
 
     @property
+    def doubted_by_scans(self) -> bool:
+        scans = [step for step in self.steps if step.look.sensor == "lidar"]
+        return bool(scans) and not any(step.look.strong[step.row] for step in scans)
+
+    @property
     def surely_stood(self) -> bool:
         return self.standing_speed is not None and self.standing_speed[1] < SURE_SPEED_SD_MPS
 

@@ -200,3 +200,15 @@ def test_vehicle_in_a_bulge_of_the_border_between_sweeps_counts():
         redrawn(second, shapely.difference, first.silhouettes),
     ]
     assert fuse(seen, ROAD).density_veh_km() == pytest.approx(1000 / 200, rel=0.15)
+
+
+def test_what_the_scan_doubts_is_dropped_beside_the_road_but_kept_in_a_lane():
+    things = [driving(220, 14, 0.0), driving(230, -1.75, 0.0)]
+    scans = [
+        replace(each, silhouettes=replace(each.silhouettes, score=each.silhouettes.score / 3))
+        for each in sweeps(things, 4)
+    ]
+    outcome = fuse(together(views(things, 5, flight_mps=50), scans), ROAD)
+    assert [(vehicle.lane, vehicle.sensors) for vehicle in outcome.vehicles] == [
+        (2, ("camera", "lidar"))
+    ]
