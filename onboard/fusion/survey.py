@@ -8,26 +8,23 @@ from itertools import compress, count
 import numpy as np
 import shapely
 
-from onboard.fusion.files import IN_LINE_M
 from onboard.fusion.history import SURE_SPEED_SD_MPS, History
 from onboard.fusion.lane_speeds import LaneSpeeds, Spots
 from onboard.fusion.placing import MAX_OUTSIDE_M, Placings, place, place_steps
 from onboard.fusion.queues import find_queued
+from onboard.fusion.roadside import still_on_lanes
 from onboard.fusion.scan import Scan
 from onboard.fusion.track import Step
 from onboard.roads.derived import DerivedRoads
 from onboard.roads.flow import Flow
-from onboard.roads.lanes import Carriageway, fit_carriageways, nominal_carriageways, stated_lanes
+from onboard.roads.lanes import Carriageway, fit_carriageways, nominal_carriageways
 from shared.arrays import Floats, Ints
 from shared.roads.line import RoadLine
-from shared.roads.network import RoadNetwork, reach_m
+from shared.roads.network import RoadNetwork
 
 EVIDENCE_BEYOND_M = 50.0
-# Nobody parks on a road this fast.
-NO_PARKING_KMH = 70.0
 # A pooled speed less sure than this rests on no measurement.
 MAX_POOLED_SD_MPS = 10.0
-_ALIGNED_COS = np.cos(np.radians(20))
 
 
 @dataclass(frozen=True)
@@ -70,7 +67,7 @@ class Survey:
         flow = self._flow(driven, histories)
         refuted = self._roads.retrace(flow) if isinstance(self._roads, DerivedRoads) else []
 
-        on_lanes = _still_on_lanes(histories, self._fit(area, flow), self.queued)
+        on_lanes = still_on_lanes(histories, self._fit(area, flow), self.queued)
         self.queued |= on_lanes
         if any(each.track.id in on_lanes and not each.surely_stood for each in histories):
             self._fit(area, self._flow(driven, histories))
@@ -169,44 +166,3 @@ class Survey:
         for way in fitted:
             self._fitted.setdefault(way.line, []).append(way)
         return fitted
-
-
-def _still_on_lanes(
-    histories: list[History], ways: list[Carriageway], queued: dict[int, Floats]
-) -> dict[int, Floats]:
-    """The headings of the vehicles that their place alone shows to be traffic."""
-    rest = [each for each in histories if each.still and each.track.id not in queued]
-    if not rest or not ways:
-        return {}
-    xy_m, axis = np.array([each.xy_m[-1] for each in rest]), np.array([each.axis for each in rest])
-    widest_m = max(reach_m(way.line.road) for way in ways)
-    placed = place(ways, xy_m, axis, np.zeros(len(rest)), np.full(len(rest), widest_m))
-    # A speed too unsure to prove motion still hints at the direction.
-    speed_mps, variance = np.array([each.along(each.steps[-1], each.axis) for each in rest]).T
-    heading, outside_m = (
-        axis * np.copysign(1, speed_mps)[:, None],
-        np.full(len(rest), MAX_OUTSIDE_M),
-    )
-    hinted = place(ways, xy_m, heading, 2 * speed_mps**2 / variance, outside_m)
-    return {
-        history.track.id: (placed if hinted.way[row] < 0 else hinted).heading[row]
-        for row, history in enumerate(rest)
-        if placed.way[row] >= 0
-        and abs(placed.tangent[row] @ axis[row]) > _ALIGNED_COS
-        and _is_traffic(ways[placed.way[row]], placed.left_m[row], history.surely_stood)
-    }
-
-
-def _is_traffic(way: Carriageway, left_m: float, stood: bool) -> bool:
-    road, lanes = way.line.road, way.lanes
-    from_edge_m = lanes.half_m - abs(left_m - lanes.centre_m)
-    in_lane = from_edge_m > lanes.width_m / 2 - IN_LINE_M / 1.5
-    no_parking = (road.maxspeed_kmh or 0) >= NO_PARKING_KMH
-    if stood:
-        return bool(
-            (in_lane and stated_lanes(road) == lanes.count) or (no_parking and from_edge_m >= 0)
-        )
-    # It may as well be driving. Only known lanes can show that it is off them.
-    if way.driven or (stated_lanes(road) == 1 and not no_parking):
-        return bool(in_lane or (no_parking and from_edge_m >= 0))
-    return abs(left_m) < reach_m(road)

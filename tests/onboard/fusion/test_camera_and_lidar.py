@@ -212,3 +212,14 @@ def test_what_the_scan_doubts_is_dropped_beside_the_road_but_kept_in_a_lane():
     assert [(vehicle.lane, vehicle.sensors) for vehicle in outcome.vehicles] == [
         (2, ("camera", "lidar"))
     ]
+
+
+def test_vehicles_too_unsure_to_prove_motion_are_traffic_on_a_fast_road():
+    def blurred(met):
+        inner = np.abs(met.xy_m[:, 1] - ORIGIN[1] - 1.75) < 1
+        return replace(met, length_sd_m=np.where(inner, 0.2, 0.6))
+
+    scans = [replace(each, silhouettes=blurred(each.silhouettes)) for each in sweeps(motorway(), 8)]
+    outcome = fuse(scans, [Road("A", ROAD[0].points)])
+    outer = {(vehicle.parked, vehicle.direction, vehicle.lane) for vehicle in outcome.at(5.25)}
+    assert outer == {(False, "backward", 1)}
