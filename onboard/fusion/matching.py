@@ -39,21 +39,21 @@ Sightings = list[tuple[History, Step]]
 
 class Matcher:
     def __init__(self, roster: Roster, survey: Survey) -> None:
-        self.offset = SensorOffset()
+        self._offset = SensorOffset()
         self._roster, self._survey = roster, survey
 
     def take(self, scan: Scan) -> None:
         """Gives each silhouette to a track, old or new."""
-        known = self._near(scan, lambda _: True)
+        known = _near(scan, self._roster.histories())
         tracks = [self._roster.begin(Step(scan, row)) for row in range(len(scan.found))]
         fresh = [(self._roster.history(track), track.steps[0]) for track in tracks]
         imaged = [each for each in known if each[1].look.sensor == "camera"]
         if fresh and imaged:
-            _, b, seen = self._compare(imaged, fresh, _any_time, np.eye(2) * MAX_OFFSET_M**2 / 4)
+            _, _, seen = self._compare(imaged, fresh, _any_time, np.eye(2) * MAX_OFFSET_M**2 / 4)
             near = (seen.cost < 0) & (np.linalg.norm(seen.miss_m, axis=1) < MAX_OFFSET_M)
-            self.offset.update(fresh[0][1].time_s, seen.miss_m[near], seen.spread[near])
+            self._offset.update(fresh[0][1].time_s, seen.miss_m[near], seen.spread[near])
         for track in tracks:
-            track.shift(self.offset.mean_m, self.offset.covariance)
+            track.shift(self._offset.mean_m, self._offset.covariance)
             self._roster.changed(track)
         if fresh and known:
             a, b, seen = self._compare(known, fresh, _any_time)
@@ -73,12 +73,13 @@ class Matcher:
             if not self._bridge_gaps(until_s):
                 break
         for scan in scans:
+            histories = self._roster.histories()
             unmatched = [
                 (history, step)
-                for history in self._roster.histories()
+                for history in histories
                 if not history.track.imaged and (step := history.track.step_at(scan))
             ]
-            if unmatched and (imaged := self._near(scan, lambda each: each.track.imaged)):
+            if unmatched and (imaged := _near(scan, [h for h in histories if h.track.imaged])):
                 a, b, seen = self._compare(imaged, unmatched, _any_time)
                 cost = np.where(seen.overlap, np.minimum(seen.cost + 1, -0.1), seen.cost + 1)
                 self._join(imaged, unmatched, a, b, cost)
@@ -109,19 +110,6 @@ class Matcher:
             for rows in (usable & own, usable)
         )
 
-    def _near(self, scan: Scan, wanted: Callable[[History], bool]) -> Sightings:
-        """Each track at its sighting nearest in time to the scan, if that is near enough."""
-        found = []
-        for history in filter(wanted, self._roster.histories()):
-            steps = history.track.steps
-            index = bisect_left(steps, scan.time_ns, key=lambda step: step.time_ns)
-            seen = [step for step in steps[max(index - 6, 0) : index + 6] if step.row is not None]
-            seen = [step for step in seen if step.look.sensor == "camera"] or seen
-            step = min(seen, key=lambda step: abs(step.time_ns - scan.time_ns), default=None)
-            if step and abs(step.look.seconds_after(scan)) <= SPARSE_S:
-                found.append((history, step))
-        return found
-
     def _compare(
         self,
         first: Sightings,
@@ -135,7 +123,7 @@ class Matcher:
         reach_m = MAX_SPEED_MPS * np.abs(dt[a, b]) + 2 * MAX_OFFSET_M
         near = np.linalg.norm(right.xy_m[b] - left.xy_m[a], axis=1) < reach_m
         a, b = a[near], b[near]
-        offset = self.offset.covariance if offset_covariance is None else offset_covariance
+        offset = self._offset.covariance if offset_covariance is None else offset_covariance
         return a, b, compare(left.take(a), right.take(b), offset)
 
     def _join(
@@ -155,6 +143,20 @@ class Matcher:
             if costs[i, j] < 0 and (due is None or due[j]):
                 joined |= self._roster.join(first[i][0].track, second[j][0].track)
         return joined
+
+
+def _near(scan: Scan, histories: list[History]) -> Sightings:
+    """Each track at its sighting nearest in time to the scan, if that is near enough."""
+    found = []
+    for history in histories:
+        steps = history.track.steps
+        index = bisect_left(steps, scan.time_ns, key=lambda step: step.time_ns)
+        seen = [step for step in steps[max(index - 6, 0) : index + 6] if step.row is not None]
+        seen = [step for step in seen if step.look.sensor == "camera"] or seen
+        step = min(seen, key=lambda step: abs(step.time_ns - scan.time_ns), default=None)
+        if step and abs(step.look.seconds_after(scan)) <= SPARSE_S:
+            found.append((history, step))
+    return found
 
 
 def _any_time(dt: Floats) -> Bools:

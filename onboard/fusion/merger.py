@@ -61,9 +61,7 @@ class Merger:
                 if queue and isinstance(queue[0], CameraView | Sweep) and sensor not in self._ended
             }
             if not heads:
-                if patient and self._awaited:
-                    break
-                if patient and not self._ended:
+                if patient and (self._awaited or not self._ended):
                     break
                 if patient or any(self._queues.values()):
                     released += self._close()
@@ -139,7 +137,7 @@ class Merger:
 def _both(one: FlightEnd, other: FlightEnd) -> FlightEnd:
     """Every node passes on what the source said, so counts that are equal are the same count."""
     return FlightEnd(
-        tuple(sorted({*one.warnings, *other.warnings}, key=(one.warnings + other.warnings).index)),
+        tuple(dict.fromkeys(one.warnings + other.warnings)),
         max(one.frames_skipped, other.frames_skipped),
         max(one.frames_shed, other.frames_shed),
         one.stage_seconds | other.stage_seconds,
